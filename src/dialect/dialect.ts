@@ -43,7 +43,7 @@ const VERSIONS = new Intl.Collator('en', { numeric: true });
 export abstract class Dialect {
   /** The engine's name, for messages. */
   abstract readonly label: string;
-  /** The first version with window functions. */
+  /** The first version that has window functions, and all else that we use. */
   abstract readonly oldestVersion: string;
   /** How a sorted, limited read is repeated per parent within one statement. */
   abstract readonly seekForm: 'lateral' | 'correlated' | 'byPlace' | 'union';
@@ -70,6 +70,8 @@ export abstract class Dialect {
   get seekBreakEven(): number {
     return 0;
   }
+  /** Whether one statement can keep the parents' rows, in order, and seek their children from there. */
+  readonly keepsRows: boolean = false;
   readonly recursiveKeyword: SqlText = text('recursive ');
 
   version = '';
@@ -77,7 +79,7 @@ export abstract class Dialect {
   protected abstract readonly versionQuery: Sql;
 
   /** @param ownsDriver Whether we set the driver up. Anyone else's may round or shift values, so SQL casts them. */
-  constructor(protected readonly ownsDriver: boolean) {}
+  constructor(readonly ownsDriver: boolean) {}
 
   abstract reflect(run: Run, wantedSchemas: string[]): Promise<CatalogRows>;
   abstract traitsOf(row: ColumnRow): ColumnTraits;
@@ -174,6 +176,17 @@ export abstract class Dialect {
   /** A list of single keys that a statement starts from, and that need not have slots. */
   valueList(keys: readonly NumberedKey[], column: Column): Sql {
     return this.keyList(keys, [column]);
+  }
+
+  /**
+   * A key list whose keys go on with sort values, for engines that can start an index range from a column of it.
+   * The others need constants for that.
+   */
+  positionList?(keys: readonly NumberedKey[], columns: readonly Column[]): Sql;
+
+  /** `inList` for a column with no index, where every row of the table is tested. */
+  inListUnindexed(expression: Sql, values: readonly Stored[], column: Column): Sql {
+    return this.inList(expression, values, column);
   }
 
   /** A column in a condition that is to filter rows, and not to look them up. */

@@ -13,6 +13,8 @@ import { checkOptions, checkWhole, isPromise, show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import { runSteps, runStepsNow } from '../support/steps.js';
 import type { Context } from '../table/context.js';
+import { withCursors } from './continuation.js';
+import { open, type Opening, planOpening } from './opening.js';
 import { type Explanation, explainSteps } from './explain.js';
 import { type Plan, planRoot } from './plan.js';
 import { cachedPlan } from './plan-cache.js';
@@ -27,9 +29,9 @@ function rootStatement({ select, page }: Plan, range: Page = page, position?: St
   return fetching(...pageOf(select, range, position && boundPosition(select, position)));
 }
 
-function planFind(find: Prepared): { plan: Plan; step: Step } {
+function planFind(find: Prepared): { plan: Plan; opening: Opening } {
   const plan = planRoot(find);
-  return { plan, step: stepOf(find, rootStatement(plan)) };
+  return { plan, opening: planOpening(plan, rootStatement(plan)) };
 }
 
 function planCount(find: Prepared): Step {
@@ -50,8 +52,9 @@ export class EagerLoader implements Runner {
   constructor(private readonly context: Context) {}
 
   all(query: Query<unknown>, options: RunOptions, steps?: Step[]): Promise<unknown> {
-    return this.#run(query, options, planFind, steps, async ({ plan, step }, run) => {
-      const rows = await run.rows(step, plan.untyped);
+    return this.#run(query, options, planFind, steps, async (planned, run, find) => {
+      const plan = withCursors(planned.plan, find);
+      const rows = await open(planned.opening, run);
       const objects = await objectsOf(plan, rows, plan.isRepeatable ? plan.select : undefined, run);
       const results = plan.formatters.length > 0 ? await format(objects, plan.formatters) : objects;
       return steps ? explainSteps(steps, run.session) : results;
@@ -71,7 +74,8 @@ export class EagerLoader implements Runner {
     const where = query._where;
     checkOptions(QueryError, where, options, ['signal', 'batchSize']);
     const size = checkWhole(QueryError, where, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
-    const { find, plan, session, signal } = await this.#plan(query, options, planStream);
+    const { find, plan: planned, session, signal } = await this.#plan(query, options, planStream);
+    const plan = withCursors(planned, find);
     let { limit: left = Infinity, offset } = plan.page;
     let position: Stored[] | undefined;
     while (left > 0) {
@@ -90,7 +94,7 @@ export class EagerLoader implements Runner {
   }
 
   sql(query: Query<unknown>): string {
-    return planFind(this.#prepareNow(query)).step.queries[0].sql;
+    return planFind(this.#prepareNow(query)).opening.step.queries[0].sql;
   }
 
   subquery(query: Query<unknown>): OperationNode {
@@ -135,12 +139,12 @@ export class EagerLoader implements Runner {
     options: RunOptions,
     plan: (find: Prepared) => T,
     steps: Step[] | undefined,
-    work: (plan: T, run: Run) => Promise<Result>,
+    work: (plan: T, run: Run, find: Prepared) => Promise<Result>,
   ): Promise<Result> {
     return this.context.database.read(query._where, async (transaction) => {
       checkOptions(QueryError, query._where, options, ['signal']);
       const planned = await this.#plan(query, options, plan);
-      return work(planned.plan, new Run(transaction ?? planned.session, planned.signal, steps));
+      return work(planned.plan, new Run(transaction ?? planned.session, planned.signal, steps), planned.find);
     });
   }
 }

@@ -10,6 +10,8 @@ import type { Step } from './run.js';
 export interface ExplainedStatement {
   /** What it loads: `Articles`, or `Articles.TopComments`. */
   path: string;
+  /** The path whose statement fetches these rows too. `sql`, `parameters` and `plan` are then that statement's. */
+  sentWith?: string;
   sql: string;
   parameters: readonly unknown[];
   /** Missing where there is no limit per parent. */
@@ -40,7 +42,7 @@ export class Explanation {
 }
 
 function describe(
-  { path, sql, parameters, strategy, reason, plan, missingIndex: index }: ExplainedStatement,
+  { path, sentWith, sql, parameters, strategy, reason, plan, missingIndex: index }: ExplainedStatement,
   i: number,
 ): string {
   const lines =
@@ -52,6 +54,7 @@ function describe(
       parameters.length > 0 &&
       [...parameters.slice(0, 10).map((value) => show(value)), ...(parameters.length > 10 ? ['...'] : [])].join(', '),
     Plan: lines.join(`\n${' '.repeat(18)}`),
+    ...(sentWith && { SQL: `part of the statement of ${sentWith}`, Values: '', Plan: '' }),
     'Missing index': index && `${index};`,
   };
   const body = Object.entries(entries).flatMap(([label, text]) =>
@@ -62,13 +65,14 @@ function describe(
 
 export async function explainSteps(steps: readonly Step[], session: Session): Promise<Explanation> {
   const statements: ExplainedStatement[] = [];
-  for (const { where, queries, strategy, reason, partition } of steps) {
+  for (const { where, queries, strategy, reason, partition, sentWith } of steps) {
     const planOf = ({ query }: CompiledQuery): Promise<string[]> =>
       session.server.dialect.explain(session.runner(where), toNode(query));
-    for (const query of queries) {
+    for (const query of sentWith?.queries ?? queries) {
       const { sql, parameters } = query;
       statements.push({
         path: where,
+        sentWith: sentWith?.where,
         sql,
         parameters,
         strategy,

@@ -35,7 +35,7 @@ export async function fetchChildren(
   if (keys.keys.length === 0) {
     // explain() shows the statement all the same.
     const nobody = { keys: [{ slot: 0, values: partition.foreignKey.map(() => null) }], positions };
-    if (run.steps) await fetchRows(load, nobody, run);
+    if (run.steps && !run.kept(load)) await fetchRows(load, nobody, run);
     return children;
   }
 
@@ -46,7 +46,10 @@ export async function fetchChildren(
       : (plan.page.limit ?? Infinity);
   const { rows, slots, counts } = children;
   const hasMore = new Set<number>();
-  for (const row of await fetchRows(load, parents, run)) {
+  const { shortcut } = load;
+  const found = run.kept(load) ?? (await fetchRows(load, parents, run, shortcut?.partition));
+  const isAstray = shortcut && found.some((row) => row[shortcut.targetAt] === null);
+  for (const row of isAstray ? await withoutDangling(load, found, keys, parents, run) : found) {
     const slot = keys.slotOfRow(row, load.foreignKeyAt);
     // A subquery can meet a parent that was added since the parents were read.
     if (slot === undefined) continue;
@@ -79,11 +82,24 @@ export async function fetchChildren(
   return children;
 }
 
-function fetchRows({ plan, partition, filterStrategy }: Load, parents: Parents, run: Run): Promise<Stored[][]> {
-  return run.rows(
-    { where: plan.where, partition, ...fetchStatements(partition, parents, filterStrategy) },
-    plan.untyped,
-  );
+function fetchRows(load: Load, parents: Parents, run: Run, partition = load.partition): Promise<Stored[][]> {
+  const { where, untyped } = load.plan;
+  return run.rows({ where, partition, ...fetchStatements(partition, parents, load.filterStrategy) }, untyped);
+}
+
+/** Where a link to a missing row has taken up a place, that parent's page is fetched again without the shortcut. */
+async function withoutDangling(
+  load: Load,
+  rows: Stored[][],
+  keys: ParentKeys,
+  { positions }: Parents,
+  run: Run,
+): Promise<Stored[][]> {
+  const slotOf = (row: Stored[]): number | undefined => keys.slotOfRow(row, load.foreignKeyAt);
+  const slots = new Set(rows.filter((row) => row[load.shortcut!.targetAt] === null).map(slotOf));
+  const again = keys.keys.filter(({ slot }) => slots.has(slot));
+  const sound = rows.filter((row) => !slots.has(slotOf(row)));
+  return again.length === 0 ? sound : sound.concat(await fetchRows(load, { keys: again, positions }, run));
 }
 
 /** A page with ties has no known length to peek past, so one more statement looks for a row after each full one. */
@@ -97,6 +113,6 @@ async function slotsWithMore(
   const full = keys.keys.filter(({ slot }) => counts[slot] >= load.plan.page.limit!);
   if (full.length === 0) return [];
   const partition = { ...load.partition, page: { limit: 1, withTies: false } };
-  const rows = await fetchRows({ ...load, partition }, { keys: full, positions: ends }, run);
+  const rows = await fetchRows(load, { keys: full, positions: ends }, run, partition);
   return rows.map((row) => keys.slotOfRow(row, load.foreignKeyAt)!);
 }

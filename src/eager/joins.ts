@@ -17,6 +17,8 @@ interface Filter {
   conditions: Sql[];
   equalities: Equality[];
   looksBeyond: boolean;
+  /** The terms that it names. Missing if they cannot be told. */
+  terms: Term[] | undefined;
   /** The columns of outer tables that it depends on. Missing if they cannot be told. */
   outside: Term[] | undefined;
 }
@@ -43,10 +45,14 @@ export class FromClause {
   readonly first: Source;
   readonly joins: Sql[];
   readonly where: Sql[];
+  /** The same joins of a many-to-many child, but they keep a link whose target is missing. */
+  readonly lenientJoins: Sql[] | undefined;
   /** The columns that `where` pins to a constant. */
   readonly pinned: Term[];
   /** The joined tables that can give one row of the first table several rows. */
   readonly multiplying: Source[] = [];
+  /** Whether the first table alone decides which of its rows are kept, but for a many-to-many's target. */
+  readonly filtersAlone: boolean;
   hasExpression = false;
 
   constructor(root: Node, link?: Link) {
@@ -56,13 +62,18 @@ export class FromClause {
       ? [{ type: 'inner', table: root.source.table, on: this.#toTarget(root, link!) }]
       : [];
     this.first = nodes[0].source;
-    this.joins = [...target, ...nodes.flatMap((node) => this.#below(node))].map(joinSql);
+    const below = nodes.flatMap((node) => this.#below(node));
+    this.joins = [...target, ...below].map(joinSql);
+    if (root.junction) this.lenientJoins = this.joins.with(0, joinSql({ ...target[0], type: 'left' }));
     this.where = filters.flatMap(({ conditions }) => conditions);
     this.pinned = filters.flatMap(({ equalities }) => constants(equalities));
+    this.filtersAlone =
+      below.every(({ type }) => type === 'left') &&
+      filters.every(({ terms }) => terms?.every(({ source }) => source === this.first));
   }
 
   #parse(source: Source, where: string, inputs: readonly unknown[]): Filter {
-    if (inputs.length === 0) return { conditions: [], equalities: [], looksBeyond: false, outside: [] };
+    if (inputs.length === 0) return { conditions: [], equalities: [], looksBeyond: false, terms: [], outside: [] };
     const found: Term[] = [];
     const resolver = new Resolver(source, where, 'column', found);
     const parser = new ConditionParser(resolver);
@@ -71,7 +82,13 @@ export class FromClause {
     const { looksBeyond, hasExpression } = resolver;
     const named = looksBeyond ? found.filter((term) => term.source && !source.family().includes(term.source)) : [];
     const outside = hasExpression ? source.above?.key?.concat(named) : named;
-    return { conditions, equalities: parser.equalities, looksBeyond, outside };
+    return {
+      conditions,
+      equalities: parser.equalities,
+      looksBeyond,
+      terms: hasExpression ? undefined : found,
+      outside,
+    };
   }
 
   #filterOf({ source, find, joined }: Node): Filter {
@@ -85,6 +102,7 @@ export class FromClause {
       const [first, ...rest] = this.#association(source, node, link, 'inner');
       this.multiplying.length = known;
       const from = join([first.table, ...rest.map(joinSql)], ' ');
+      filter.terms = undefined;
       filter.conditions.push(sql`not exists (select 1 from ${from} where ${and(first.on)})`);
     }
     return filter;

@@ -3,6 +3,7 @@ import type { Query } from '../query/query.js';
 import { show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import { runSteps } from '../support/steps.js';
+import { loadWithCursors } from './continuation.js';
 import { ParentKeys } from './parent-keys.js';
 import { loadOf } from './plan.js';
 import { prepareBelow } from './prepare.js';
@@ -19,7 +20,7 @@ export function loadInto(query: Query, owners: readonly object[]): Promise<void>
     query._state.hydrate = owners.length === 0 || owners[0] instanceof Tracked;
     const { find, loads } = await catalog.withKnownTables(async () => {
       const prepared = await runSteps(prepareBelow(query, 0, false));
-      return { find: prepared, loads: prepared.loaded.map(loadOf) };
+      return { find: prepared, loads: prepared.loaded.map((loaded) => loadWithCursors(loadOf(loaded), loaded)) };
     });
     const keys = loads.map(({ link }) => {
       const rows = owners.map((owner) => link.sourceKey.map((column) => storedValue(owner, column, where)));

@@ -11,7 +11,7 @@ const LONGEST_TEXT = 1000;
 const [LIST, OBJECT, END] = [Symbol(), Symbol(), Symbol()];
 
 /** What is in a prepared tree already, or has no bearing on a plan. */
-const UNPLANNED = new Set<keyof QueryState>(['contain', 'matching', 'options']);
+const UNPLANNED = new Set<keyof QueryState>(['contain', 'matching', 'options', 'cursors']);
 
 /** All that a plan depends on, as a flat list that `===` can compare. */
 class Fingerprint {
@@ -46,6 +46,7 @@ class Fingerprint {
 
   find({ where, table, state, junction, joined, loaded }: Prepared): this {
     this.tokens.push(where, table, table.getSchema().byName, table.getEntityClass(), ...table._primaryKey(), END);
+    this.tokens.push(Boolean(state.cursors?.length));
     for (const name in state) {
       if (!UNPLANNED.has(name as keyof QueryState)) this.#value(state[name as keyof QueryState], 0);
     }

@@ -12,7 +12,7 @@ import { QueryError } from '../support/errors.js';
 import { isListed } from './aggregates.js';
 import { type Cursor, Cursors } from './cursor.js';
 import { cachedPlan } from './plan-cache.js';
-import type { Loaded, Prepared } from './prepare.js';
+import { type Loaded, loadedIn, type Prepared } from './prepare.js';
 import type { ShapeBuilder } from './shape.js';
 import { Statement } from './statement.js';
 
@@ -26,6 +26,10 @@ export interface Plan {
   /** The positions of the sort values, if a cursor or a stream needs them. */
   positionAt: number[];
   isRepeatable: boolean;
+  /** Whether its conditions leave one row at most. */
+  isOneRow: boolean;
+  /** Whether an association at any depth below it is given cursors. */
+  isContinued: boolean;
   hydrate: (rows: readonly Stored[][]) => object[];
   loads: Attachment[];
   joinedFormatters: ShapeBuilder['formatters'];
@@ -37,6 +41,8 @@ export interface Attachment {
   path: readonly string[];
   key: Term[];
   keyAt: number[];
+  /** Its place in `loadedIn()` of the prepared query. */
+  place: number;
   load: Load;
 }
 
@@ -44,6 +50,8 @@ export interface Attachment {
 export interface Load {
   plan: Plan;
   partition: Partition;
+  /** A faster partition, which gives the same rows unless one of them is null at `targetAt`. */
+  shortcut?: { partition: Partition; targetAt: number };
   link: Link;
   property: string;
   isSingle: boolean;
@@ -54,7 +62,7 @@ export interface Load {
   countProperty?: string;
   pageInfoProperty?: string;
   cursors?: Cursors;
-  /** Those that `after()` was given. */
+  /** Those that `after()` was given. They differ from page to page, so only `withCursors()` fills them in. */
   given?: Cursor[];
 }
 
@@ -76,13 +84,8 @@ export function planRoot(find: Prepared, isStreamed = false): Plan {
   );
 }
 
-/** Cursors differ from page to page and the plan does not, so they are read apart from it. */
 export function loadOf(loaded: Loaded): Load {
-  const { child } = loaded;
-  const { cursors } = child.state;
-  if (!cursors?.length) return cachedPlan(loaded, planLoad);
-  const load = cachedPlan({ ...loaded, child: { ...child, state: { ...child.state, cursors: ['any'] } } }, planLoad);
-  return { ...load, given: [...new Set(cursors)].map((text) => load.cursors!.read(text)) };
+  return cachedPlan(loaded, planLoad);
 }
 
 function planLoad({ association, link, child, strategy }: Loaded): Load {
@@ -106,7 +109,9 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
   const isExact = hasExactKeys && !statement.isOneGroup;
   const foreignKeyAt = isExact ? foreignKey.map((term) => statement.shapes.at(term)) : undefined;
   if (statement.order.length > 0 && !hasCursors) statement.breakTies();
-  const plan = finish(child, statement, page, hasCursors ? addPositions(statement, where, 'a cursor') : []);
+  const positionAt = hasCursors ? addPositions(statement, where, 'a cursor') : [];
+  const targetAt = filterStrategy === 'auto' ? addTargetKey(statement, link, page) : undefined;
+  const plan = finish(child, statement, page, positionAt);
 
   // One row more tells whether there is another page.
   const peeks = pageInfoProperty !== undefined && page.limit !== undefined && !page.withTies;
@@ -117,6 +122,7 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
     foreignKey,
     isExact,
     pinned: statement.from.pinned,
+    picksAlone: !link.junction && statement.picksAlone,
     needsSeek: needsSeek(statement, isExact),
   };
   checkStrategy(partition, filterStrategy);
@@ -126,6 +132,7 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
   return {
     plan,
     partition,
+    shortcut: targetAt === undefined ? undefined : { partition: lenient(partition, statement), targetAt },
     link,
     property,
     isSingle,
@@ -135,6 +142,7 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
     countProperty,
     pageInfoProperty,
     cursors,
+    given: state.cursors?.length ? [] : undefined,
   };
 }
 
@@ -157,6 +165,19 @@ function needsSeek({ isOneGroup, mixing, foreignKey }: Statement, isExact: boole
     : 'has a window function that is not partitioned by the foreign key';
 }
 
+/**
+ * Joined leniently, a many-to-many's target is looked up only for the links that win. That is right unless a link to
+ * a missing row is among them, which the target's key tells, or among those that an offset skips, which nothing does.
+ */
+function addTargetKey(statement: Statement, { junction }: Link, page: Page): number | undefined {
+  if (!junction || !statement.isSortedByFirst || !statement.isRowWise || !page.limit || page.offset) return undefined;
+  return statement.shapes.at(statement.root.columns(junction.targetKey)[0]);
+}
+
+function lenient(partition: Partition, { from, picksAlone }: Statement): Partition {
+  return { ...partition, select: { ...partition.select, joins: from.lenientJoins! }, picksAlone };
+}
+
 /** Makes the order total and selects its values, from which a later statement can continue. */
 function addPositions(statement: Statement, where: string, what: string): number[] {
   const keyless = statement.breakTies();
@@ -173,13 +194,15 @@ function addPositions(statement: Statement, where: string, what: string): number
   });
 }
 
-function finish({ where, state }: Prepared, statement: Statement, page: Page, positionAt: number[]): Plan {
-  const { shapes, shape } = statement;
+function finish(find: Prepared, statement: Statement, page: Page, positionAt: number[]): Plan {
+  const { where, state } = find;
+  const { shapes, shape, from } = statement;
   let hydrate: Plan['hydrate'] | undefined;
   const loads = shapes.loads.map(({ path, loaded, key }) => ({
     path,
     key,
     keyAt: key.map((term) => shapes.at(term)),
+    place: loadedIn(find).indexOf(loaded),
     load: loadOf(loaded),
   }));
   const select = statement.select();
@@ -193,6 +216,8 @@ function finish({ where, state }: Prepared, statement: Statement, page: Page, po
     untyped,
     positionAt,
     isRepeatable: !isPartial(page) && positionAt.length === 0 && statement.isRepeatable,
+    isOneRow: from.first.isUniqueOn(from.pinned),
+    isContinued: loads.some(({ load }) => load.given || load.plan.isContinued),
     hydrate: (rows) => (hydrate ??= hydratorFor(shape))(rows),
     loads,
     joinedFormatters: shapes.formatters,

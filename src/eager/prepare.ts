@@ -5,6 +5,7 @@ import type { Query } from '../query/query.js';
 import type { ContainEntry, MatchEntry, QueryState } from '../query/state.js';
 import { unknownName } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
+import { groupBy } from '../support/object.js';
 import { settled, type Steps } from '../support/steps.js';
 import type { Table } from '../table/table.js';
 
@@ -34,6 +35,11 @@ export interface Loaded extends Child {
   strategy: LoaderStrategy;
 }
 
+/** The associations that are loaded into the rows of a query's statement, at any depth of its joins. */
+export function loadedIn({ loaded, joined, junction }: Prepared): Loaded[] {
+  return [...loaded, ...joined.flatMap(({ child }) => loadedIn(child)), ...(junction ? loadedIn(junction) : [])];
+}
+
 export function* prepare(query: Query, depth = 0): Steps<Prepared> {
   const events = query.getRepository().getEventManager();
   if (events.has('Model.beforeFind') && !query._state.skipsListeners)
@@ -55,10 +61,8 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
   return parent;
 }
 
-function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): Entry[][] {
-  const groups = new Map<string, Entry[]>();
-  for (const entry of entries) if (!groups.get(entry.path[0])?.push(entry)) groups.set(entry.path[0], [entry]);
-  return [...groups.values()];
+function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (readonly Entry[])[] {
+  return entries.length === 0 ? [] : groupBy(entries, ({ path }) => path[0]);
 }
 
 function associationOf({ table, where }: Prepared, name: string): Association {

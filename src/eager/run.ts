@@ -3,12 +3,15 @@ import type { Session } from '../database/session.js';
 import type { Partition } from '../partition/partition.js';
 import type { Statements } from '../partition/statements.js';
 import type { Stored } from '../schema/decode.js';
+import type { Load } from './plan.js';
 import type { Prepared } from './prepare.js';
 
 /** A step of a find, as `explain()` records it. */
 export interface Step extends Statements {
   where: string;
   partition?: Partition;
+  /** The step whose statement fetches this one's rows too. */
+  sentWith?: Step;
 }
 
 function wantsPrimary({ state, joined, loaded }: Prepared): boolean {
@@ -23,11 +26,24 @@ export function serverFor(find: Prepared): Session {
 
 /** One run of a find: all its statements go to the same server. */
 export class Run {
+  #kept: Map<Load, Stored[][]> | undefined;
+
   constructor(
     readonly session: Session,
     private readonly signal?: AbortSignal,
     readonly steps?: Step[],
   ) {}
+
+  /** Keeps an association's rows that came with another statement. */
+  keep(load: Load, step: Step, rows: Stored[][]): void {
+    this.steps?.push(step);
+    (this.#kept ??= new Map()).set(load, rows);
+  }
+
+  kept(load: Load): Stored[][] | undefined {
+    this.signal?.throwIfAborted();
+    return this.#kept?.get(load);
+  }
 
   /** The rows of all of a step's batches. */
   async rows(step: Step, untyped: readonly number[] = []): Promise<Stored[][]> {

@@ -93,9 +93,27 @@ export class Statement {
     return { ...item, term: this.#grouping?.pick(term, descending, value) ?? value };
   }
 
+  get root(): Source {
+    return this.#sources.root.source;
+  }
+
   /** Whether it aggregates all its rows into one, which it then has even where nothing matches. */
   get isOneGroup(): boolean {
     return this.#grouping?.terms.length === 0;
+  }
+
+  /** Whether each row is as it is whatever other rows there are. */
+  get isRowWise(): boolean {
+    return !this.#grouping && this.mixing.windows.length === 0 && !this.#distinct;
+  }
+
+  get isSortedByFirst(): boolean {
+    return this.order.every(({ term }) => term.source === this.from.first);
+  }
+
+  /** Whether the first table alone tells which of its rows come first, but for a many-to-many's target. */
+  get picksAlone(): boolean {
+    return this.from.filtersAlone && this.#having.length === 0 && this.isSortedByFirst;
   }
 
   /** Makes the order total. Gives the table whose lack of a key prevents that, if there is one. */
@@ -104,10 +122,7 @@ export class Statement {
     const grouping = this.#grouping;
     const rows: Identity = grouping
       ? {
-          terms: [
-            ...(this.#sources.root.source.key?.filter((term) => grouping.determines(term)) ?? []),
-            ...grouping.terms,
-          ],
+          terms: [...(this.root.key?.filter((term) => grouping.determines(term)) ?? []), ...grouping.terms],
         }
       : rowIdentity([first, ...multiplying], this.shapes.columns);
     const { terms, keyless } =
@@ -125,7 +140,7 @@ export class Statement {
     const grouping = this.#grouping;
     const { columns } = this.shapes;
     const isAggregated = grouping !== undefined || mixing.windows.length > 0;
-    const hasKey = !isAggregated && !this.#distinct && from.multiplying.length === 0;
+    const hasKey = this.isRowWise && from.multiplying.length === 0;
     return {
       dialect: from.first.dialect,
       ctes,

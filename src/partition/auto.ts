@@ -1,6 +1,6 @@
 import { indexSupport } from './indexes.js';
-import type { FilterStrategy, Parents, Partition } from './partition.js';
-import { seekByList } from './seek.js';
+import type { Crowd, FilterStrategy, Partition } from './partition.js';
+import { listFormFor } from './seek.js';
 
 export interface Choice {
   strategy: Exclude<FilterStrategy, 'auto'>;
@@ -14,7 +14,7 @@ const FEW_PARENTS = 200;
 const CHILDREN_PER_BRANCH = 30;
 
 /** The fastest strategy for this engine, these indexes and this query. */
-export function chooseStrategy(partition: Partition, parents: Parents): Choice {
+export function chooseStrategy(partition: Partition, parents: Crowd): Choice {
   const { select, page, needsSeek } = partition;
   const { dialect } = select;
   const seek = (reason: string): Choice => ({ strategy: 'seek', reason });
@@ -22,7 +22,7 @@ export function chooseStrategy(partition: Partition, parents: Parents): Choice {
   const rank = (reason: string): Choice => ({ strategy: 'innerJoinSubquery', reason });
 
   if (needsSeek) return seek(`the query ${needsSeek}`);
-  if (parents.keys.length === 1) return seek('one parent needs only a plain LIMIT');
+  if (parents.count === 1) return seek('one parent needs only a plain LIMIT');
   const { byKey, bySort, childrenPerParent } = indexSupport(partition);
   if (!byKey) return rank('with no index on the foreign key, a seek would scan the table once per parent');
   if (page.limit === undefined) return rank('with no limit, every child is read anyway');
@@ -32,11 +32,11 @@ export function chooseStrategy(partition: Partition, parents: Parents): Choice {
   const found = isSorted
     ? `the index ${bySort.name} has each parent's children in order`
     : `the index ${byKey.name} finds each parent's children`;
-  const isListed = seekByList(partition, parents) !== undefined;
+  const isListed = listFormFor(partition, parents) !== undefined;
   const breakEven = isListed ? dialect.seekBreakEven * page.limit : CHILDREN_PER_BRANCH;
-  if (breakEven === 0 || (isSorted && parents.positions.size > 0)) return seek(found);
+  if (breakEven === 0 || (isSorted && parents.hasCursors)) return seek(found);
   if (childrenPerParent === undefined) {
-    const isCheap = isSorted && (isListed || parents.keys.length <= FEW_PARENTS);
+    const isCheap = isSorted && (isListed || parents.count <= FEW_PARENTS);
     return isCheap ? seek(found) : rank('one pass over the children costs less than a UNION ALL branch per parent');
   }
   const estimate = `about ${Math.round(childrenPerParent)} children per parent`;

@@ -9,23 +9,20 @@ export function boundPosition({ dialect, order }: Select, values: readonly Store
   return values.map((value, i) => (value === null ? null : dialect.bind(value, order[i].term.column)));
 }
 
-/** Conditions that between them match each row after a position once. Each is a single range of a sort index. */
+/** Conditions that between them match each row after a position once, in order. Each is one range of a sort index. */
 export function rangesAfter({ dialect, order }: Select, position: Position): Sql[] {
   const ranges: Sql[] = [];
   const equal: Sql[] = [];
   order.forEach((item, i) => {
     const { sql: subject, nullable } = item.term;
-    const add = (condition: Sql): number => ranges.push(sql`(${and([...equal, condition])})`);
     const nullsFirst = nullsComeFirst(dialect, item);
     const value = position[i];
-    if (value === null) {
-      if (nullsFirst) add(sql`${subject} is not null`);
-      equal.push(sql`${subject} is null`);
-    } else {
-      add(sql`${subject} ${text(item.descending ? '<' : '>')} ${value}`);
-      if (nullable && !nullsFirst) add(sql`${subject} is null`);
-      equal.push(sql`${subject} = ${value}`);
-    }
+    const later: Sql[] = [];
+    if (value !== null) later.push(sql`${subject} ${text(item.descending ? '<' : '>')} ${value}`);
+    if (value !== null && nullable && !nullsFirst) later.push(sql`${subject} is null`);
+    if (value === null && nullsFirst) later.push(sql`${subject} is not null`);
+    ranges.unshift(...later.map((condition) => sql`(${and([...equal, condition])})`));
+    equal.push(value === null ? sql`${subject} is null` : sql`${subject} = ${value}`);
   });
   return ranges;
 }

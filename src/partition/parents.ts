@@ -2,16 +2,16 @@ import { KEYS, type NumberedKey } from '../dialect/dialect.js';
 import { flatten } from '../query/nesting.js';
 import { fetching, helperTerm, narrowed, type Select, sqlOf } from '../query/select.js';
 import { and, join, or, type Sql, sql, text } from '../sql/fragment.js';
+import { indexSupport } from './indexes.js';
 import { boundPosition, rangesAfter } from './keyset.js';
 import type { ParentFilter, Parents, Partition } from './partition.js';
 
 export const SLOT = helperTerm(sql`${KEYS}._slot`);
 
 /** Picks these parents by their keys, or by their subquery if they have one. */
-export function filterFor(
-  { select: { dialect }, foreignKey, isExact }: Partition,
-  { keys, positions, subquery }: Parents,
-): ParentFilter {
+export function filterFor(partition: Partition, { keys, positions, subquery }: Parents): ParentFilter {
+  const { select, foreignKey, isExact } = partition;
+  const { dialect } = select;
   const continued =
     positions.size === 0
       ? []
@@ -20,15 +20,12 @@ export function filterFor(
     return { sql: dialect.inSubquery(sqlOf(foreignKey), subquery.sql, subquery.names), isList: false, continued };
   const columns = foreignKey.map(({ column }) => column!);
   if (!isExact || foreignKey.length > 1) return { sql: dialect.keyList(keys, columns), isList: true, continued };
-  return {
-    sql: dialect.inList(
-      foreignKey[0].sql,
-      keys.map(({ values }) => values[0]),
-      columns[0],
-    ),
-    isList: false,
-    continued,
-  };
+
+  // A view has no indexes of its own, but those of its tables may serve.
+  const isScanned = !indexSupport(partition).byKey && !foreignKey[0].source!.schema!.isView;
+  const values = keys.map((key) => key.values[0]);
+  const condition = dialect[isScanned ? 'inListUnindexed' : 'inList'](foreignKey[0].sql, values, columns[0]);
+  return { sql: condition, isList: false, continued };
 }
 
 /** The conditions that tie a child to the row of the key list. */

@@ -37,6 +37,8 @@ export interface Partition {
   isExact: boolean;
   /** The columns that the conditions pin to a constant, which an index may have before the sort. */
   pinned: readonly Term[];
+  /** Whether the joins only add columns, so that the first table alone tells which rows win. */
+  picksAlone: boolean;
   /** Why the query cannot be run for all parents at once, if it cannot. */
   needsSeek?: string;
 }
@@ -48,6 +50,12 @@ export interface Parents {
   positions: ReadonlyMap<number, readonly Stored[]>;
   /** A select of the same keys, with the names of its columns, to be used in their place. */
   subquery?: { sql: Sql; names: readonly Sql[] };
+}
+
+/** As much of the parents as the choice of a statement's shape depends on. */
+export interface Crowd {
+  count: number;
+  hasCursors: boolean;
 }
 
 /** How a statement for many parents at once finds their children. */

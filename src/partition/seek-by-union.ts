@@ -1,13 +1,15 @@
 import type { NumberedKey, Range } from '../dialect/dialect.js';
 import { subquery, viewOf } from '../query/nesting.js';
 import { fetching, helperTerm, narrowed, type Select } from '../query/select.js';
+import type { Term } from '../query/source.js';
 import type { Stored } from '../schema/decode.js';
 import { join, type Sql, sql, text } from '../sql/fragment.js';
+import { memoized } from '../support/cache.js';
 import { boundPosition } from './keyset.js';
 import { pageOf } from './page.js';
 import { boundKey } from './parents.js';
 import type { Parents, Partition } from './partition.js';
-import { SEEK } from './seek.js';
+import { picking, SEEK } from './seek.js';
 import { filled } from './templates.js';
 
 /** One parent's slot, its key, and its position if it has a cursor. */
@@ -37,12 +39,36 @@ function forParent(partition: Partition, use: string, parts: Parts, build: (sele
   );
 }
 
-/** A seek as a UNION ALL with a branch for each parent. One parent is a plain LIMIT. */
-export function seekByUnion(partition: Partition, { keys, positions }: Parents): Sql {
-  const parents = keys.map((key) => partsOf(partition, key, positions.get(key.slot)));
-  if (parents.length === 1) return forParent(partition, 'alone', parents[0], fetching);
+/** Its columns go by position, or a bare name in the user's SQL could mean one of them as well. */
+const keysOnly = memoized((partition: Partition): Partition => {
+  const select = picking(partition);
+  const nameless = memoized((term: Term): Term => ({ ...term, name: undefined }));
+  const order = select.order.map((item) => ({ ...item, term: nameless(item.term) }));
+  return { ...partition, select: { ...select, columns: select.columns.map(nameless), order } };
+});
+
+function unionOf(partition: Partition, parents: readonly Parts[]): Select {
   const branch = (select: Select, range: Range): Sql => select.dialect.branch(subquery(select, [], range));
   const branches = parents.map((parts) => forParent(partition, 'branch', parts, branch));
   const [first] = pageFor(partition, parents[0]);
-  return fetching(viewOf(first, SEEK, sql`(${join(branches, ' union all ')}) as ${SEEK}`)[0]);
+  return viewOf(first, SEEK, sql`(${join(branches, ' union all ')}) as ${SEEK}`)[0];
+}
+
+/** A seek as a UNION ALL with a branch for each parent. One parent is a plain LIMIT. */
+export function seekByUnion(partition: Partition, { keys, positions }: Parents): Sql {
+  const { select } = partition;
+  const { key } = select;
+  const parents = keys.map((one) => partsOf(partition, one, positions.get(one.slot)));
+  if (parents.length === 1) return forParent(partition, 'alone', parents[0], fetching);
+  if (!key || select.dialect.seekForm !== 'byPlace') return fetching(unionOf(partition, parents));
+
+  // MariaDB would put a union of whole rows on disk if they have a TEXT, so it unites their keys.
+  const { from, columns, order } = unionOf(keysOnly(partition), parents);
+  return fetching({
+    ...select,
+    from: sql`${from} straight_join ${select.from}`,
+    where: key.map((term, i) => sql`${term.sql} = ${columns[i].sql}`),
+    columns: [...select.columns, ...columns.slice(key.length)],
+    order,
+  });
 }

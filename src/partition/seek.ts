@@ -1,13 +1,16 @@
+import { KEYS } from '../dialect/dialect.js';
 import { isRandom } from '../query/expression.js';
 import { subquery, viewOf } from '../query/nesting.js';
-import { fetching, helperTerm, narrowed, render, sqlOf } from '../query/select.js';
+import { fetching, helperTerm, narrowed, render, type Select, sqlOf } from '../query/select.js';
+import type { OrderTerm } from '../query/sort.js';
 import type { Term } from '../query/source.js';
-import { and, join, type Sql, sql, text, tuple } from '../sql/fragment.js';
+import { and, join, or, type Sql, sql, text, tuple } from '../sql/fragment.js';
 import { memoized } from '../support/cache.js';
 import { indexSupport } from './indexes.js';
+import { type Position, rangesAfter } from './keyset.js';
 import { endOf, pageOf } from './page.js';
 import { matchKeyList, SLOT } from './parents.js';
-import type { Parents, Partition } from './partition.js';
+import type { Crowd, Page, Partition } from './partition.js';
 
 // No ranking: a sorted, limited read for each parent, in one statement. Engines need it in different forms.
 
@@ -20,27 +23,45 @@ function withSlot({ isExact }: Partition, columns: readonly Term[]): readonly Te
   return isExact ? columns : [...columns, SLOT];
 }
 
-function lateral(partition: Partition, list: Sql): Sql {
-  const [select, range] = pageOf(narrowed(partition.select, ...matchKeyList(partition)), partition.page);
+function lateral(partition: Partition, list: Sql, position?: Position): Sql {
+  const [select, range] = pageOf(narrowed(partition.select, ...matchKeyList(partition)), partition.page, position);
   const [view] = viewOf(select, SEEK, list);
   const joins = [select.dialect.lateral(subquery(select, [], range), SEEK)];
   const isInOrder = select.dialect.keepsLateralOrder && range.limit !== undefined;
   return fetching({ ...view, joins, columns: withSlot(partition, view.columns), order: isInOrder ? [] : view.order });
 }
 
+/** The child query, for picking the winners' keys. Without the joins, an index may hold all that it needs. */
+export function picking({ select, picksAlone }: Partition): Select {
+  return { ...select, columns: select.key!, joins: picksAlone ? [] : select.joins };
+}
+
 /** The subquery's aliases hide the same ones outside, which leaves the key list as its only link to them. */
-function correlated(partition: Partition, list: Sql): Sql {
+function correlated(partition: Partition, list: Sql, position?: Position): Sql {
   const { select, page } = partition;
   const key = sqlOf(select.key!);
-  const wanted = render(narrowed(select, ...matchKeyList(partition)), key, page);
+  const own = narrowed(picking(partition), ...matchKeyList(partition));
+  const wanted = position ? keysAfter(own, page, position) : render(own, key, page);
+  const parent = partition.isExact ? partition.foreignKey[0] : SLOT;
   return fetching({
     ...select,
     from: sql`${list} cross join ${select.from}`,
     where: [sql`${tuple(key)} in (${wanted})`],
     columns: withSlot(partition, select.columns),
     // Rows arrive parent by parent, and sort faster if they can stay so.
-    order: [{ term: partition.isExact ? partition.foreignKey[0] : SLOT, descending: false }, ...select.order],
+    order: page.limit === 1 ? [] : [{ term: parent, descending: false }, ...select.order],
   });
+}
+
+/** SQLite reads the branches of a UNION ALL in turn and stops at the limit, so ranges in order need no sort. */
+function keysAfter(select: Select, page: Page, position: Position): Sql {
+  const { dialect } = select;
+  const key = sqlOf(select.key!);
+  const ranges = rangesAfter(select, position);
+  const end = endOf(page);
+  if (ranges.length < 2 || end === undefined) return render(narrowed(select, or(ranges)), key, page);
+  const branches = ranges.map((range) => dialect.branch(render(narrowed(select, range), key, { limit: end })));
+  return dialect.paginate(sql`* from (${join(branches, ' union all ')})`, page, false);
 }
 
 /** MariaDB allows no LIMIT inside IN, but a subquery for one value may have one: each parent's first, second, ... */
@@ -50,7 +71,7 @@ function byPlace(partition: Partition, list: Sql): Sql {
   const key = select.key!.find((term) => !foreignKey.includes(term))!.sql;
   const places = Array.from({ length: page.limit! }, (_place, i) => text(i));
   const nth = (i: number): Sql =>
-    render(narrowed(select, ...matches), [key], { limit: 1, offset: (page.offset ?? 0) + i });
+    render(narrowed(picking(partition), ...matches), [key], { limit: 1, offset: (page.offset ?? 0) + i });
   const numbers = join(
     places.map((place) => sql`select ${place} as _n`),
     ' union all ',
@@ -59,15 +80,14 @@ function byPlace(partition: Partition, list: Sql): Sql {
     places.map((place, i) => sql`when ${place} then (${nth(i)})`),
     ' ',
   );
+  const winners = sql`select ${KEYS}.*, _places._n, case _places._n ${cases} end as _winner from (${numbers}) as _places straight_join ${list}`;
   return fetching({
     ...select,
-    from: sql`(${numbers}) as _places straight_join ${list} straight_join ${select.from}`,
-    where: [
-      sql`${key} = case _places._n ${cases} end`,
-      ...matches.filter((_match, i) => select.key!.includes(foreignKey[i])),
-    ],
+    // The limit keeps the keys in a table of their own. Sorting whole rows would go to disk if they have a TEXT.
+    from: sql`(${winners} limit ${text(Number.MAX_SAFE_INTEGER)}) as ${KEYS} straight_join ${select.from}`,
+    where: [sql`${key} = ${KEYS}._winner`, ...matches.filter((_match, i) => select.key!.includes(foreignKey[i]))],
     columns: withSlot(partition, select.columns),
-    order: [{ term: helperTerm(text('_places._n')), descending: false }],
+    order: page.limit === 1 ? [] : [{ term: helperTerm(sql`${KEYS}._n`), descending: false }],
   });
 }
 
@@ -80,24 +100,24 @@ function fitsByPlace(partition: Partition): boolean {
   return isShort && hasOneKey && isSteady && indexSupport(partition).bySort !== undefined;
 }
 
-type ListForm = (partition: Partition, list: Sql) => Sql;
+/** A statement that reads the parents from a key list. `position` is made of further columns of that list. */
+export type ListForm = (partition: Partition, list: Sql, position?: Position) => Sql;
 
 const ownForm = memoized((partition: Partition): ListForm | undefined => {
   const { select, page } = partition;
   const { seekForm } = select.dialect;
   if (seekForm === 'lateral') return lateral;
   if (!select.key || page.withTies) return undefined;
-  return seekForm === 'correlated'
-    ? correlated
-    : seekForm === 'byPlace' && fitsByPlace(partition)
-      ? byPlace
-      : undefined;
+  if (seekForm === 'correlated') return correlated;
+  return seekForm === 'byPlace' && fitsByPlace(partition) ? byPlace : undefined;
 });
 
-/**
- * The form that reads the parents from a list, where the engine has one that can serve. Otherwise it takes a
- * `seekByUnion`, as cursors do: their values must be constants for an index to start there.
- */
-export function seekByList(partition: Partition, { keys, positions }: Parents): ListForm | undefined {
-  return keys.length === 1 || positions.size > 0 ? undefined : ownForm(partition);
+/** The form for these parents, where the engine has one that can serve. Otherwise it takes a `seekByUnion`. */
+export function listFormFor(partition: Partition, { count, hasCursors }: Crowd): ListForm | undefined {
+  const { dialect, order } = partition.select;
+  // A list needs the type of each value.
+  const isListable = ({ term }: OrderTerm): boolean =>
+    Boolean(term.source && term.column && dialect.isSortable(term.column));
+  const needsConstants = hasCursors && !(dialect.positionList && order.every(isListable));
+  return count === 1 || needsConstants ? undefined : ownForm(partition);
 }

@@ -10,9 +10,10 @@ import { inSubqueryTable } from './in-subquery-table.js';
 import { innerJoinCTE } from './inner-join-cte.js';
 import { innerJoinSubquery } from './inner-join-subquery.js';
 import { allChildren, countChildren, filterFor } from './parents.js';
-import type { FilterStrategy, Parents, Partition, Strategy } from './partition.js';
+import type { Crowd, FilterStrategy, Parents, Partition, Strategy } from './partition.js';
+import { seekByList } from './seek-by-list.js';
 import { seekByUnion } from './seek-by-union.js';
-import { seekByList } from './seek.js';
+import { listFormFor } from './seek.js';
 import { filled } from './templates.js';
 
 const STRATEGIES = { inSubqueryTable, inSubqueryCTE, inSubqueryJoin, innerJoinCTE, innerJoinSubquery };
@@ -45,7 +46,7 @@ export function fetchStatements(partition: Partition, parents: Parents, wanted: 
   if (!isPartial(partition.page) && !partition.needsSeek) return { queries: atOnce(partition, parents, allChildren) };
   const isAuto = wanted === 'auto' || !isPartial(partition.page);
   const { strategy, reason } = isAuto
-    ? chooseStrategy(partition, parents)
+    ? chooseStrategy(partition, crowdOf(parents))
     : { strategy: wanted, reason: 'it was asked for' };
   return {
     queries: strategy === 'seek' ? seeking(partition, parents) : atOnce(partition, parents, STRATEGIES[strategy]),
@@ -58,19 +59,18 @@ export function countStatements(partition: Partition, parents: Parents): Stateme
   return { queries: atOnce(partition, { ...parents, positions: new Map() }, countChildren) };
 }
 
+function crowdOf({ keys, positions }: Parents): Crowd {
+  return { count: keys.length, hasCursors: positions.size > 0 };
+}
+
 function seeking(partition: Partition, parents: Parents): CompiledQuery[] {
-  const { dialect } = partition.select;
-  const form = seekByList(partition, parents);
+  const { maxKeys, maxBranches } = partition.select.dialect;
+  const form = listFormFor(partition, crowdOf(parents));
   if (!form)
-    return inBatches(partition, parents.keys, dialect.maxBranches, (keys) =>
-      seekByUnion(partition, { ...parents, keys }),
-    );
-  const columns = partition.foreignKey.map(({ column }) => column!);
-  return inBatches(partition, parents.keys, dialect.maxKeys, (keys) => {
-    const list =
-      partition.isExact && columns.length === 1 ? dialect.valueList(keys, columns[0]) : dialect.keyList(keys, columns);
-    return filled(partition, form, [list], ([hole]) => form(partition, hole));
-  });
+    return inBatches(partition, parents.keys, maxBranches, (keys) => seekByUnion(partition, { ...parents, keys }));
+  // At worst each parent with a cursor needs a list of its own.
+  const size = parents.positions.size >= maxBranches ? maxBranches : maxKeys;
+  return inBatches(partition, parents.keys, size, (keys) => seekByList(partition, form, { ...parents, keys }));
 }
 
 function atOnce(partition: Partition, parents: Parents, strategy: Strategy): CompiledQuery[] {

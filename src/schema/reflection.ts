@@ -1,11 +1,12 @@
 import type { SqlText } from '../sql/fragment.js';
+import { groupBy } from '../support/object.js';
 import type { Column, ColumnType, ReflectedTable } from './column.js';
 import { decode } from './decode.js';
 
 /** Drivers give catalog flags and sizes as booleans, numbers or strings. */
 type Loose = boolean | number | string | null;
 
-interface TableRow {
+export interface TableRow {
   schema_name: string;
   table_name: string;
 }
@@ -64,17 +65,9 @@ interface Describer {
   foldName(name: string): string;
 }
 
+export const tableOf = (row: TableRow): string => `${row.schema_name}\0${row.table_name}`;
 const flag = (value: Loose): boolean => Number(value) === 1;
 const size = (value: Loose): number | null => (value === null || Number(value) < 0 ? null : Number(value));
-
-function groupBy<Row>(rows: Row[], keyOf: (row: Row) => string[]): Row[][] {
-  const groups = new Map<string, Row[]>();
-  for (const row of rows) {
-    const key = keyOf(row).join('\0');
-    if (!groups.get(key)?.push(row)) groups.set(key, [row]);
-  }
-  return [...groups.values()];
-}
 
 /** The text of a default such as `'draft'::text`, `((0))` or `N'x'`; nothing if it is an expression. */
 function constantOf(expression: string): string | undefined {
@@ -111,7 +104,7 @@ export function assembleTables(rows: CatalogRows, dialect: Describer): Reflected
   const tables = new Map<string, ReflectedTable>();
   const keyOf = (schema: string, table: string): string => dialect.foldName(`${schema}\0${table}`);
 
-  for (const group of groupBy(rows.columns, (row) => [row.schema_name, row.table_name])) {
+  for (const group of groupBy(rows.columns, tableOf)) {
     const { schema_name: schema, table_name: bareName } = group[0];
     const path = flag(group[0].is_default_schema) ? [bareName] : [schema, bareName];
     tables.set(keyOf(schema, bareName), {
@@ -127,7 +120,7 @@ export function assembleTables(rows: CatalogRows, dialect: Describer): Reflected
     });
   }
 
-  for (const group of groupBy(rows.indexes, (row) => [row.schema_name, row.table_name, row.index_name])) {
+  for (const group of groupBy(rows.indexes, (row) => `${tableOf(row)}\0${row.index_name}`)) {
     const table = tables.get(keyOf(group[0].schema_name, group[0].table_name));
     // An index is of use to us up to its first expression.
     const end = group.findIndex((row) => row.column_name === null);
@@ -144,7 +137,7 @@ export function assembleTables(rows: CatalogRows, dialect: Describer): Reflected
     });
   }
 
-  for (const group of groupBy(rows.foreignKeys, (row) => [row.schema_name, row.table_name, row.key_name])) {
+  for (const group of groupBy(rows.foreignKeys, (row) => `${tableOf(row)}\0${row.key_name}`)) {
     const target = tables.get(keyOf(group[0].target_schema, group[0].target_table));
     if (!target) continue;
     const spelt = (name: string): string =>

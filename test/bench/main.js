@@ -25,7 +25,7 @@ async function runEngine(engine, options) {
   try {
     for (const cell of options.cells) {
       progress(cell.name);
-      run.grid.push(...(await measure(entries(contenders, [cell]), context)));
+      run.grid.push(...(await measure(entries(contenders, [cell]), { ...context, isCold: cell === options.cells[0] })));
     }
     if (options.scaling) {
       progress('scaling');

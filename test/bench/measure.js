@@ -1,5 +1,5 @@
 import { checkRows, WrongRowsError } from './check.js';
-import { race } from './race.js';
+import { race, warmUp } from './race.js';
 
 const HEAT_SHARE = 0.25;
 
@@ -8,7 +8,7 @@ const HEAT_SHARE = 0.25;
  * it out. A contender that knows several ways to load a cell first races those, and enters with the fastest: timing
  * it afresh keeps the luck of being the least of many out of its figure.
  */
-export async function measure(entries, { engine, scratch, seconds }) {
+export async function measure(entries, { engine, scratch, seconds, isCold }) {
   const sessions = [];
   try {
     const results = [];
@@ -18,6 +18,7 @@ export async function measure(entries, { engine, scratch, seconds }) {
       results.push({ contender, cell, ...(await qualify(session, cell, seconds * HEAT_SHARE)) });
     }
     const starters = results.filter((result) => !result.error);
+    if (isCold) for (const { run } of starters) await warmUp(run);
     const times = await race(
       starters.map((result) => result.run),
       seconds,

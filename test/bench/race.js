@@ -1,7 +1,8 @@
 // Times runners in turn, so that whatever else the machine is doing falls on all of them alike.
 
-// Long enough for V8 to optimise what runs only once a call.
 const WARM_UP_SHARE = 0.1;
+const WARM_UP_CALLS = 8000;
+const LONGEST_WARM_UP_MS = 5000;
 // A turn is a burst of calls, so that a quick runner is not timed only on the caches a slow one has just emptied.
 const TURN_MS = 8;
 const MIN_ROUNDS = 7;
@@ -12,9 +13,7 @@ const ROUNDS_WHEN_FAR_BEHIND = 3;
 export async function race(runs, seconds) {
   const budget = seconds * 1000;
   const runners = [];
-  for (const run of runs) {
-    runners.push({ run, estimate: median(await turn(run, budget * WARM_UP_SHARE)), samples: [] });
-  }
+  for (const run of runs) runners.push({ run, estimate: median(await turn(run, budget * WARM_UP_SHARE)), samples: [] });
 
   const fastest = Math.min(...runners.map((runner) => runner.estimate));
   const isClose = (runner) => runner.estimate <= fastest * FAR_BEHIND;
@@ -28,6 +27,12 @@ export async function race(runs, seconds) {
     }
   }
   return runners.map((runner) => median(runner.samples));
+}
+
+/** V8 takes thousands of calls to optimise what runs only once in each. */
+export async function warmUp(run) {
+  const end = performance.now() + LONGEST_WARM_UP_MS;
+  for (let calls = 0; calls < WARM_UP_CALLS && performance.now() < end; calls++) await run();
 }
 
 // Reversed every other round as well as rotated, so that nobody always inherits the same neighbour's garbage.

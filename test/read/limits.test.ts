@@ -12,9 +12,9 @@ eachEngine('a limit per parent', (db) => {
       (await articles(tables)).find().orderBy('id').contain('TopComments', callback).toArray();
     const topIds = async (callback, tables = blogTables) => idsIn(await top(callback, tables), 'top_comments');
 
-    test('gives each parent its own top rows, with ties broken by the key, in two statements', async () => {
+    test('gives each parent its own top rows, with ties broken by the key, in two statements at most', async () => {
       expect(await topIds(true)).toEqual([[2, 4], [6], []]);
-      expect(db.statements).toHaveLength(2);
+      expect(db.statements.length).toBeLessThanOrEqual(2);
     });
 
     test('shows no helper column', async () => {

@@ -47,6 +47,8 @@ const FIELDS = {
   moment: ['timestamp', [null, '2024-11-03 01:30:00.000001', '2024-11-03 01:30:00.000002', '2024-11-03 01:30:01']],
 };
 
+const MISSING = 99;
+
 const pick = (list) => fc.constantFrom(...list);
 const maybe = (arbitrary) => fc.option(arbitrary, { freq: 2, nil: undefined });
 const small = (min, max) => fc.integer({ min, max });
@@ -77,15 +79,16 @@ const conditions = fc.letrec((tie) => ({
 })).any;
 
 const sortTerm = fc.record({
-  by: pick([...Object.keys(FIELDS), 'expression', 'owner', 'weight', 'likes']),
+  by: pick([...Object.keys(FIELDS), 'expression', 'owner', 'weight', 'weight', 'likes']),
   descending: fc.boolean(),
   nulls: maybe(pick(['FIRST', 'LAST'])),
 });
 
-const scenarios = fc.record({
-  key: pick(Object.keys(KEYS)),
+const drawn = fc.record({
+  key: pick([...Object.keys(KEYS), 'integer', 'integer']),
   isManyToMany: fc.boolean(),
-  isIndexed: fc.boolean(),
+  index: pick(['none', 'key', 'sort', 'sort']),
+  hasUniqueParents: fc.boolean(),
   parents: fc.array(fc.nat(4), { minLength: 1, maxLength: 5 }),
   children: fc.array(
     fc.record({
@@ -96,11 +99,14 @@ const scenarios = fc.record({
     }),
     { minLength: 6, maxLength: 24, size: 'max' },
   ),
-  links: fc.array(fc.record({ key: fc.nat(4), child_id: small(1, 6), weight: pick([null, 1, 2]) }), {
-    minLength: 4,
-    maxLength: 24,
-    size: 'max',
-  }),
+  links: fc.array(
+    fc.record({ key: fc.nat(4), child_id: pick([1, 2, 3, 4, 5, 6, MISSING]), weight: pick([null, 1, 2]) }),
+    {
+      minLength: 4,
+      maxLength: 24,
+      size: 'max',
+    },
+  ),
   where: maybe(conditions),
   join: pick(['none', 'none', 'repeats', 'distinct', 'groups']),
   sort: fc.uniqueArray(sortTerm, { minLength: 1, maxLength: 3, selector: ({ by }) => by }),
@@ -111,17 +117,29 @@ const scenarios = fc.record({
   continued: fc.array(fc.boolean(), { minLength: 5, maxLength: 5 }),
 });
 
+// Where each parent has a key of its own, `auto` can fetch parents and children in one statement.
+const scenarios = drawn.map((scenario) => {
+  const { types, values } = KEYS[scenario.key];
+  if (!scenario.hasUniqueParents || types.includes('nocase')) return { ...scenario, hasUniqueParents: false };
+  return { ...scenario, parents: [...new Set(scenario.parents.map((n) => n % values.length))] };
+});
+
 const named = (values) => Object.fromEntries(values.map((value, i) => [`k${i}`, value]));
 
-async function load(db, { key, parents, children, links, isIndexed }) {
+async function load(db, { key, parents, children, links, index, sort, hasUniqueParents }) {
   const { types, values } = KEYS[key];
   const keyOf = (n) => named(values[n % values.length]);
-  const $indexes = isIndexed ? [Object.keys(named(types)).join()] : [];
+  const names = Object.keys(named(types));
+  const indexOn = (columns) => {
+    const sorted = sort.filter(({ by }) => index === 'sort' && columns.includes(by));
+    const list = sorted.map(({ by, descending }) => `${by}${descending ? ' desc' : ''}`);
+    return index === 'none' ? [] : [[...names, ...list, ...(sorted.at(-1)?.descending ? ['id desc'] : [])].join()];
+  };
   const fields = Object.fromEntries(Object.entries(FIELDS).map(([name, [type]]) => [name, type]));
   await db.create({
-    parents: { id: 'id', ...named(types) },
-    children: { id: 'id', owner_id: 'integer', ...named(types), ...fields, $indexes },
-    links: { id: 'id', child_id: 'integer', weight: 'integer', ...named(types), $indexes },
+    parents: { id: 'id', ...named(types), $constraints: hasUniqueParents ? [`unique (${names})`] : [] },
+    children: { id: 'id', owner_id: 'integer', ...named(types), ...fields, $indexes: indexOn(Object.keys(FIELDS)) },
+    links: { id: 'id', child_id: 'integer', weight: 'integer', ...named(types), $indexes: indexOn(['weight']) },
     likes: { id: 'id', child_id: 'integer' },
   });
   await db.insert({
@@ -240,6 +258,7 @@ eachEngine('drawn data, keys, conditions, joins, sorts and pages', (db) => {
         const found = await parents
           .find()
           .orderBy('id')
+          .limit(10)
           .contain('Top', (query) => shape(query, scenario).after(cursors))
           .toArray();
         const actual = found.map(({ top, count, page }) => ({

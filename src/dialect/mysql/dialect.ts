@@ -40,8 +40,9 @@ const READ_AS_TEXT = new Set<ColumnType>(['timestamp', 'date', 'decimal']);
 const LOST_CONNECTION = new Set<unknown>([1053, 1152, 1158, 1159, 1160, 1161, 1927, 4031]);
 
 export class MysqlDialect extends Dialect {
-  /** Values are written by the client, so the limit is the packet's size. This many fit the smallest usual one. */
+  /** Values are written by the client, so the limit is the packet's size. */
   readonly maxParameters = Infinity;
+  /** This many fit the smallest usual packet. */
   override readonly maxKeys = 5000;
   override readonly maxBranches = 1000;
   override readonly hasNullsClause = false;

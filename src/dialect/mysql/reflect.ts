@@ -1,5 +1,13 @@
 import type { ColumnType } from '../../schema/column.js';
-import type { CatalogRows, ColumnRow, ColumnTraits, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
+import {
+  type CatalogRows,
+  type ColumnRow,
+  type ColumnTraits,
+  type ForeignKeyRow,
+  type IndexRow,
+  tableOf,
+  type TableRow,
+} from '../../schema/reflection.js';
 import { bind, EMPTY, join, type Sql, sql } from '../../sql/fragment.js';
 import type { Run } from '../dialect.js';
 
@@ -22,13 +30,6 @@ export function traitsOf({ native_type: native, base_type: base }: ColumnRow): C
   return { type, wide: type === 'integer' && (base === 'bigint' || base === 'bit') };
 }
 
-interface NamedTable {
-  schema_name: string;
-  table_name: string;
-}
-
-const tableKey = (row: NamedTable): string => `${row.schema_name}\0${row.table_name}`;
-
 /** MySQL prints a constant default bare, and MariaDB as a literal with backslash escapes. */
 function defaultOf(row: ColumnRow & { extra: string }, isMaria: boolean): string | null {
   const value = row.default_sql;
@@ -48,19 +49,19 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
   const named = sql`table_schema as schema_name, table_name as table_name`;
   const inScope = within(sql`table_schema`);
 
-  const tableRows = await run<NamedTable & { is_view: number; row_count: number | null }>(sql`
+  const tableRows = await run<TableRow & { is_view: number; row_count: number | null }>(sql`
     select ${named}, table_type = 'VIEW' as is_view, table_rows as row_count from information_schema.tables where ${inScope}`);
-  const tables = new Map(tableRows.map((row) => [tableKey(row), row]));
+  const tables = new Map(tableRows.map((row) => [tableOf(row), row]));
 
   // MariaDB's JSON is LONGTEXT with a json_valid() check.
   const checks = isMaria
-    ? await run<NamedTable & { clause: string }>(sql`
+    ? await run<TableRow & { clause: string }>(sql`
         select constraint_schema as schema_name, table_name as table_name, check_clause as clause
         from information_schema.check_constraints where ${within(sql`constraint_schema`)}`)
     : [];
   const jsonColumns = new Set(
     checks.map(
-      (row) => `${tableKey(row)}\0${/^json_valid\([`"]?(.*?)[`"]?\)$/.exec(row.clause)?.[1].replaceAll('``', '`')}`,
+      (row) => `${tableOf(row)}\0${/^json_valid\([`"]?(.*?)[`"]?\)$/.exec(row.clause)?.[1].replaceAll('``', '`')}`,
     ),
   );
 
@@ -75,8 +76,8 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
     order by table_schema, table_name, ordinal_position`);
   const columns = columnRows.map((row): ColumnRow => ({
     ...row,
-    is_view: tables.get(tableKey(row))?.is_view ?? 0,
-    native_type: jsonColumns.has(`${tableKey(row)}\0${row.column_name}`) ? 'json' : row.native_type,
+    is_view: tables.get(tableOf(row))?.is_view ?? 0,
+    native_type: jsonColumns.has(`${tableOf(row)}\0${row.column_name}`) ? 'json' : row.native_type,
     // TEXT and BLOB report the bytes they can hold, which is no length to show in a form.
     max_length: /char|binary/.test(row.base_type) ? row.max_length : null,
     default_sql: defaultOf(row, isMaria),
@@ -89,7 +90,7 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
     where ${inScope} and index_type in ('BTREE', 'HASH')${isMaria ? EMPTY : sql` and is_visible = 'YES'`}
     order by table_schema, table_name, index_name, seq_in_index`);
   const indexes = indexRows.map((row): IndexRow => {
-    const rows = Number(tables.get(tableKey(row))?.row_count);
+    const rows = Number(tables.get(tableOf(row))?.row_count);
     return { ...row, rows_per_key: rows > 0 && Number(row.cardinality) > 0 ? rows / Number(row.cardinality) : null };
   });
 

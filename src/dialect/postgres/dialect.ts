@@ -39,6 +39,7 @@ export class PostgresDialect extends Dialect {
   override readonly keepsLateralOrder = true;
   override readonly nullsSortFirst = false;
   override readonly indexesTakeNullsClause = true;
+  override readonly keepsRows = true;
   protected readonly compiler = this.createCompiler();
   protected readonly versionQuery = sql`select current_setting('server_version') as version`;
 
@@ -93,6 +94,15 @@ export class PostgresDialect extends Dialect {
   override inList(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
     if (column?.baseType.endsWith('[]')) return super.inList(expression, values, column);
     return sql`${expression} = any(${arrayOf(values, column)})`;
+  }
+
+  /** `= any` would walk the array for each row, where this hashes it. */
+  override inListUnindexed(expression: Sql, values: readonly Stored[], column: Column): Sql {
+    return sql`${expression} in (select unnest(${arrayOf(values, column)}))`;
+  }
+
+  override positionList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {
+    return this.keyList(keys, columns);
   }
 
   keyList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {

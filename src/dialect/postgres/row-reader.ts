@@ -1,3 +1,4 @@
+import type { CompiledQuery } from 'kysely';
 import type pg from 'pg';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { parseTimestamp } from '../../schema/time.js';
@@ -15,7 +16,7 @@ const STALE_PLAN = '0A000';
 const asIs: Parser = (value) => value;
 const timestamp: Parser = (value) => parseTimestamp(value) ?? value;
 
-/** By type id: how a value is read, and what more a computed one needs, having no column to be decoded by. */
+/** By type id: how a value is read, and how a computed one is, having no column to be decoded by. */
 const PARSERS: Record<number, [read: Parser, computed?: Parser] | undefined> = {
   16: [(value) => value === 't'],
   20: [toInteger],
@@ -40,10 +41,38 @@ function isLongList(value: unknown): boolean {
   return typeof value === 'string' && value.length > MOST_KEYS_PREPARED * 8;
 }
 
+/** Rows as the server spells them, and the type id of each column. */
+interface Result {
+  rows: Stored[][];
+  types: number[];
+}
+
+/** pg's own handlers copy each row and build a result object, which in a small find takes a tenth of the time. */
+function send(library: typeof pg, client: pg.PoolClient, query: CompiledQuery, name?: string): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const result: Result = { rows: [], types: [] };
+    const done = (error?: Error): void => (error ? reject(error) : resolve(result));
+    client.query(
+      Object.assign(new library.Query(query.sql, query.parameters as unknown[], done), {
+        name,
+        handleRowDescription: ({ fields }: { fields: pg.FieldDef[] }) =>
+          (result.types = fields.map(({ dataTypeID }) => dataTypeID)),
+        handleDataRow: ({ fields }: { fields: Stored[] }) => result.rows.push(fields),
+      }),
+    );
+  });
+}
+
+function parse(library: typeof pg, { rows, types }: Result, untyped: readonly number[]): Stored[][] {
+  types.forEach((id, at) => {
+    const [read, computed] = PARSERS[id] ?? [library.types.getTypeParser(id) as Parser];
+    const parser = computed && untyped.includes(at) ? computed : read;
+    if (parser !== asIs) for (const row of rows) if (row[at] !== null) row[at] = parser(row[at] as string);
+  });
+  return rows;
+}
+
 export function rowReader(library: typeof pg, client: pg.PoolClient, mayPrepare: boolean): RowReader['readRows'] {
-  const types = {
-    getTypeParser: (id: number): Parser => PARSERS[id]?.[0] ?? (library.types.getTypeParser(id) as Parser),
-  };
   const names = new Map<string, string>();
   const seen = new Cache<true>(MOST_PREPARED);
   let prepared = 0;
@@ -59,29 +88,17 @@ export function rowReader(library: typeof pg, client: pg.PoolClient, mayPrepare:
     return name;
   }
 
-  /** Through pg's own promise, every result stays reachable long enough to burden the collector. */
-  function send(query: pg.QueryArrayConfig): Promise<pg.QueryArrayResult<Stored[]>> {
-    return new Promise((resolve, reject) =>
-      client.query(query, (error, result) => (error ? reject(error) : resolve(result))),
-    );
-  }
-
-  return async ({ sql: text, parameters }, untyped) => {
-    const name = nameOf(text, parameters);
-    const query = { name, text, values: parameters as unknown[], types, rowMode: 'array' as const };
-    let result: pg.QueryArrayResult<Stored[]>;
+  return async (query, untyped) => {
+    const name = nameOf(query.sql, query.parameters);
+    let result: Result;
     try {
-      result = await send(query);
+      result = await send(library, client, query, name);
     } catch (error) {
       if (!name || (error as pg.DatabaseError).code !== STALE_PLAN) throw error;
       // A column changed its type since. In a transaction the second try fails too, and the first error says more.
-      names.delete(text);
-      result = await send({ ...query, name: undefined }).catch(() => Promise.reject(error));
+      names.delete(query.sql);
+      result = await send(library, client, query).catch(() => Promise.reject(error));
     }
-    for (const at of untyped) {
-      const parse = PARSERS[result.fields[at].dataTypeID]?.[1];
-      if (parse) for (const row of result.rows) if (row[at] !== null) row[at] = parse(row[at] as string);
-    }
-    return result.rows;
+    return parse(library, result, untyped);
   };
 }

@@ -59,6 +59,7 @@ export class SqliteDialect extends Dialect {
   readonly maxParameters = 32_766;
   override readonly enforcesTypes = false;
   override readonly indexesEndInPrimaryKey = true;
+  override readonly keepsRows = true;
   protected readonly compiler = new Compiler();
   protected readonly versionQuery = sql`select sqlite_version() as version`;
   protected override readonly noLimit = sql` limit -1`;
@@ -142,6 +143,15 @@ export class SqliteDialect extends Dialect {
   override valueList(keys: readonly NumberedKey[], column: Column): Sql {
     const list = bind(toJsonList(keys.map(({ values }) => values[0])));
     return sql`(select ${this.#fromJson(text('value'), column, keys[0].values[0])} as _k0 from json_each(${list})) as ${KEYS}`;
+  }
+
+  /** Bound one by one, since JSON would not bring every float back whole, nor tell bytes from text. */
+  override positionList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {
+    const rows = keys.map(
+      ({ slot, values }) => sql`(${text(slot)}, ${join(values.map((value, i) => this.bind(value, columns[i])))})`,
+    );
+    const fields = columns.map((_column, i) => sql`+column${text(i + 2)} as ${keyName(i)}`);
+    return sql`(select column1 as _slot, ${join(fields)} from (values ${join(rows)})) as ${KEYS}`;
   }
 
   #fromJson(value: Sql, column: Column | undefined, sample: Stored): Sql {
