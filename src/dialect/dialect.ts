@@ -189,8 +189,8 @@ export abstract class Dialect {
     return this.inList(expression, values, column);
   }
 
-  /** A column in a condition that is to filter rows, and not to look them up. */
-  unindexed(expression: Sql): Sql {
+  /** A column or a value that the planner is not to look at: the column's index is not used, nor the value's statistics. */
+  opaque(expression: Sql): Sql {
     return expression;
   }
 

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Association } from '../association/association.js';
 import type { Partition } from '../partition/partition.js';
 import type { Term } from '../query/source.js';
@@ -10,7 +10,8 @@ import type { ParentKeys } from './parent-keys.js';
 
 // The format is described in docs/paging.md. Cursors that are out there must keep working.
 const VERSION = '1';
-const CHECKSUM_BYTES = 12;
+/** 12 bytes, which end on a character of base64. */
+const CHECKSUM_LENGTH = 16;
 const LONGEST_CURSOR = 16_384;
 
 /** Values that an engine can store although they are not of the column's type. */
@@ -68,16 +69,16 @@ export class Cursors {
   }
 
   write(key: readonly Stored[], position: readonly Stored[]): string {
-    const payload = Buffer.from(JSON.stringify([key.map(toJson), position.map(toJson)]));
-    const text = VERSION + Buffer.concat([this.#checksum(payload), payload]).toString('base64url');
+    const text = this.#spell(JSON.stringify([key.map(toJson), position.map(toJson)]));
     if (text.length <= LONGEST_CURSOR) return text;
     throw new QueryError(
       `${this.partition.where}: a row's sort values are too long for a cursor. Sort by shorter columns.`,
     );
   }
 
-  #checksum(payload: Buffer): Buffer {
-    return createHash('sha256').update(this.#signature).update(payload).digest().subarray(0, CHECKSUM_BYTES);
+  #spell(payload: string): string {
+    const checksum = hash('sha256', this.#signature + payload, 'base64url').slice(0, CHECKSUM_LENGTH);
+    return VERSION + checksum + Buffer.from(payload).toString('base64url');
   }
 
   read(text: string): Cursor {
@@ -85,11 +86,12 @@ export class Cursors {
     const refuse = (problem: string): CursorError =>
       new CursorError(`${where}: the cursor ${problem}. Pass an endCursor of this association and sort, unchanged.`);
     if (text.length > LONGEST_CURSOR) throw refuse(`is longer than ${LONGEST_CURSOR} characters`);
-    const bytes = Buffer.from(text.slice(1), 'base64url');
-    if (text !== VERSION + bytes.toString('base64url') || bytes.length <= CHECKSUM_BYTES) throw refuse('is malformed');
-    const payload = bytes.subarray(CHECKSUM_BYTES);
-    if (!this.#checksum(payload).equals(bytes.subarray(0, CHECKSUM_BYTES)))
-      throw refuse('is damaged, or was made for another association or sort');
+    const payload = Buffer.from(text.slice(VERSION.length + CHECKSUM_LENGTH), 'base64url').toString();
+    if (text !== this.#spell(payload)) {
+      const isWellFormed =
+        payload !== '' && text === VERSION + Buffer.from(text.slice(1), 'base64url').toString('base64url');
+      throw refuse(isWellFormed ? 'is damaged, or was made for another association or sort' : 'is malformed');
+    }
 
     // The checksum has no secret, so the payload is still anyone's text.
     const valuesFor = (list: unknown, terms: readonly Term[]): Stored[] => {
@@ -106,7 +108,7 @@ export class Cursors {
   #fits(value: Stored, { column }: Term): boolean {
     if (value === undefined) return false;
     if (!column || !this.partition.select.dialect.enforcesTypes) return true;
-    const stored = { ...column, type: column.storedType };
+    const stored = column.type === column.storedType ? column : { ...column, type: column.storedType };
     return (
       tryEncode(decode(value, stored), stored) !== undefined ||
       (column.storedType !== 'integer' && SPECIAL.test(String(value)))
@@ -114,9 +116,9 @@ export class Cursors {
   }
 }
 
-function decodeJson(payload: Buffer): unknown[] {
+function decodeJson(payload: string): unknown[] {
   try {
-    return toList<unknown>(JSON.parse(payload.toString()));
+    return toList<unknown>(JSON.parse(payload));
   } catch {
     return [];
   }

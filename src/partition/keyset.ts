@@ -6,7 +6,7 @@ import { and, type Sql, sql, text } from '../sql/fragment.js';
 export type Position = readonly (Sql | null)[];
 
 export function boundPosition({ dialect, order }: Select, values: readonly Stored[]): Position {
-  return values.map((value, i) => (value === null ? null : dialect.bind(value, order[i].term.column)));
+  return values.map((value, i) => (value === null ? null : dialect.opaque(dialect.bind(value, order[i].term.column))));
 }
 
 /** Conditions that between them match each row after a position once, in order. Each is one range of a sort index. */

@@ -25,6 +25,9 @@ export function pageOf(whole: Select, page: Page, position?: Position): [Select,
   let select = whole.distinct || position || withTies ? flatten(whole) : whole;
   if (position) {
     const ranges = rangesAfter(select, position);
+    // MariaDB sorts all the rest of a list where a column must be NULL, unless an OR that never holds hides that.
+    if (dialect.seeksThroughOr && position.includes(null))
+      ranges.push(sql`${select.order[position.indexOf(null)].term.sql} < null`);
     if (ranges.length < 2 || dialect.seeksThroughOr || end === undefined || withTies || select !== whole) {
       select = narrowed(select, or(ranges));
     } else {

@@ -59,7 +59,7 @@ export class Ranking {
   fetchIn(wanted: Sql): Sql {
     const { dialect, parent } = this.rows;
     // An engine that started from the wanted rows would scan the whole key list for each of them.
-    const identity = sqlOf(this.#identity).map((term) => (parent.includes(SLOT) ? dialect.unindexed(term) : term));
+    const identity = sqlOf(this.#identity).map((term) => (parent.includes(SLOT) ? dialect.opaque(term) : term));
     const filter = dialect.inSubquery(identity, wanted, this.#names);
     return fetchChildren(this.partition, { ...this.rows, where: [filter] });
   }

@@ -1,4 +1,4 @@
-// A cell loads the first `parents` rows of `root` by id, and under them each of `relations`, one inside the other.
+// A cell loads `parents` rows of `root` by id, after the first `skipped`, and under them each of `relations`, one inside the other.
 // A relation keeps the `limit` rows of `table` with the highest `sort`, lowest id first among equals.
 
 const topComments = {
@@ -34,6 +34,7 @@ const cell = (name, dataset, parents, relations = [topComments], root = 'article
   parents,
   relations,
   root,
+  skipped: 0,
 });
 
 const medium = cell('medium', 'medium', 100);
@@ -53,5 +54,11 @@ export const cells = [
 export const scalingCells = {
   base: medium,
   children: cell('10x children', 'tenfold', 100),
+  // The same 100 parents over and over stay in the processor's caches, which 1,000 do not. This takes the same 1,000.
+  spread: {
+    ...medium,
+    name: 'medium, spread',
+    turns: Array.from({ length: 10 }, (_, i) => ({ ...medium, skipped: i * 100 })),
+  },
   parents: cell('10x parents', 'medium', 1_000),
 };

@@ -17,8 +17,8 @@ export function checkRows(cell, rows) {
   if (at >= 0) throw new WrongRowsError(`expected ${JSON.stringify(expected[at])}, got ${JSON.stringify(actual[at])}`);
 }
 
-function answerFor({ dataset, root, parents, relations }) {
-  const roots = rowsOf(dataset, root).take(parents).toArray();
+function answerFor({ dataset, root, skipped, parents, relations }) {
+  const roots = rowsOf(dataset, root).drop(skipped).take(parents).toArray();
   let owners = roots;
   for (const { table, foreignKey, sort, limit, property, single, target } of relations) {
     const ids = new Set(owners.map((owner) => owner.id));

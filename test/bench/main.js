@@ -2,6 +2,7 @@ import { scalingCells } from './cells.js';
 import { measureHeap } from './heap.js';
 import { measure } from './measure.js';
 import { parseOptions, usage } from './options.js';
+import { measurePaging } from './paging.js';
 import { engineReport } from './report/engine.js';
 import { setupReport } from './report/setup.js';
 import { targetsReport } from './report/targets.js';
@@ -18,7 +19,7 @@ async function runEngine(engine, options) {
   const entries = (someContenders, cells) =>
     someContenders.flatMap((contender) => cells.map((cell) => ({ contender, cell })));
   const progress = (step) => console.error(`${engine.title}: ${step}`);
-  const run = { engine, grid: [], scaling: [], heap: [] };
+  const run = { engine, grid: [], scaling: [], paging: [], heap: [] };
 
   const interrupt = () => scratch.release().finally(() => process.exit(130));
   process.once('SIGINT', interrupt);
@@ -30,6 +31,10 @@ async function runEngine(engine, options) {
     if (options.scaling) {
       progress('scaling');
       run.scaling = await measure(entries(autoAndHand, Object.values(scalingCells)), context);
+    }
+    if (options.paging) {
+      progress('paging');
+      run.paging = await measurePaging(context);
     }
     if (options.heap) {
       progress('heap');

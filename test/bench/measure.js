@@ -29,12 +29,21 @@ export async function measure(entries, { engine, scratch, seconds, isCold }) {
   }
 }
 
+function inTurn(runs) {
+  let calls = 0;
+  return runs.length === 1 ? runs[0] : () => runs[calls++ % runs.length]();
+}
+
 async function qualify(session, cell, seconds) {
-  const ways = Object.entries(session.waysToLoad(cell));
+  const turns = cell.turns ?? [cell];
+  const waysByTurn = turns.map((turn) => session.waysToLoad(turn));
+  const ways = Object.keys(waysByTurn[0]).map((name) => [name, inTurn(waysByTurn.map((own) => own[name]))]);
   try {
     for (const [, run] of ways) {
-      const rows = await run();
-      checkRows(cell, session.toPlain ? rows.map(session.toPlain) : rows);
+      for (const turn of turns) {
+        const rows = await run();
+        checkRows(turn, session.toPlain ? rows.map(session.toPlain) : rows);
+      }
     }
   } catch (error) {
     return { error: error.message.split('\n')[0], wrongRows: error instanceof WrongRowsError };

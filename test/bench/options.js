@@ -4,7 +4,7 @@ import { contenders } from './contenders/index.js';
 import { engines } from './engines/index.js';
 
 const engineNames = engines.map((engine) => engine.name);
-const cellNames = [...cells.map((cell) => cell.name), 'scaling', 'heap'];
+const cellNames = [...cells.map((cell) => cell.name), 'scaling', 'paging', 'heap'];
 const contenderNames = [...new Set(contenders.flatMap(({ name, group }) => [name, group]))];
 
 export const usage = `Usage: npm run bench -- [options]
@@ -40,6 +40,7 @@ export function parseOptions(args) {
     engines: engines.filter(({ name }) => wantedEngines.includes(name)),
     cells: cells.filter(({ name }) => wantedCells.includes(name)),
     scaling: wantedCells.includes('scaling'),
+    paging: wantedCells.includes('paging'),
     heap: wantedCells.includes('heap'),
     contenders: contenders.filter(({ name, group }) => only.includes(name) || only.includes(group)),
     seconds,

@@ -166,7 +166,12 @@ export class SqliteDialect extends Dialect {
     return sql`+${expression}`;
   }
 
-  override unindexed(expression: Sql): Sql {
+  /** With statistics, SQLite would prepare the statement again for each key. */
+  override bindKey(value: Stored, column: Column): Sql {
+    return this.opaque(this.bind(value, column));
+  }
+
+  override opaque(expression: Sql): Sql {
     return sql`+${expression}`;
   }
 

@@ -12,7 +12,8 @@ export const columns = ({ table, target }, alias) => list(table, alias) + (targe
 export const joinTarget = ({ target }, alias, join = 'JOIN') =>
   target ? `${join} ${target.table} ${alias}_target ON ${alias}_target.id = ${alias}.${target.foreignKey}` : '';
 
-export const parents = (cell) => `SELECT ${list(cell.root, 'p')} FROM ${cell.root} p ORDER BY id LIMIT ${cell.parents}`;
+export const parents = ({ root, skipped, parents: count }) =>
+  `SELECT ${list(root, 'p')} FROM ${root} p ${skipped ? `WHERE id > ${skipped}` : ''} ORDER BY id LIMIT ${count}`;
 
 export const topOfOne = (relation, key, select = columns(relation, 's')) => `
   SELECT ${select} FROM ${relation.table} s ${joinTarget(relation, 's')}

@@ -40,13 +40,14 @@ const ALIASES = { authors: 'Authors', articles: 'Articles' };
 export async function open(engine, url, { varies, ...options } = {}) {
   const orm = await connect(url, { tables: { Authors: AuthorsTable, Articles: ArticlesTable }, ...options });
   return {
-    waysToLoad({ root, parents, relations }) {
+    waysToLoad({ root, skipped, parents, relations }) {
       const table = orm.get(ALIASES[root]);
       const sort = { [table.aliasField('id')]: 'ASC' };
       const path = relations.map((relation) => relation.alias).join('.');
       const query = () => table.find().contain(path).orderBy(sort).limit(parents);
       // A condition that every row meets, with a new value each time, keeps the parents' plan from being reused.
       let calls = 0;
+      if (skipped) return { contain: () => query().where({ 'id >': skipped }).toArray() };
       return { contain: () => (varies ? query().where({ 'id >': -++calls }) : query()).toArray() };
     },
     allComments: () => orm.get('Comments').find().toArray(),

@@ -3,7 +3,7 @@ import { blocks, figure, table, times } from './markdown.js';
 
 const distinct = (results, key) => [...new Set(results.map((result) => result[key]))];
 
-export function engineReport({ engine, grid, scaling, heap }) {
+export function engineReport({ engine, grid, scaling, paging, heap }) {
   return blocks(
     `## ${engine.title}`,
     ...(grid.length > 0
@@ -12,8 +12,12 @@ export function engineReport({ engine, grid, scaling, heap }) {
     failures([...grid, ...scaling]),
     ...heats(grid),
     ...(scaling.length > 0
-      ? ['Scaling: median ms, and its ratio to the medium cell.', timings(scaling, unscaled(scaling))]
+      ? [
+          'Scaling: median ms, and its ratio to the medium cell, spread for more parents.',
+          timings(scaling, unscaled(scaling)),
+        ]
       : []),
+    ...(paging.length > 0 ? ['Paging under `seek`: median ms.', pagingTable(paging)] : []),
     ...(heap.length > 0 ? ['Heap retained for 100,000 comments.', heapTable(heap)] : []),
   );
 }
@@ -22,7 +26,11 @@ const handWritten = (results) => (result) =>
   results.find(({ contender, cell }) => contender.name === 'hand' && cell === result.cell);
 
 const unscaled = (results) => (result) =>
-  results.find(({ contender, cell }) => contender === result.contender && cell === scalingCells.base);
+  results.find(
+    ({ contender, cell }) =>
+      contender === result.contender &&
+      cell === (result.cell === scalingCells.parents ? scalingCells.spread : scalingCells.base),
+  );
 
 function timings(results, baselineOf) {
   function timing(result) {
@@ -64,6 +72,16 @@ function heats(grid) {
     table(['', ...cells.map((cell) => cell.name)], rows),
   ];
 }
+
+const pagingTable = (paging) =>
+  table(
+    ['Parents', 'Page 1', 'Page 1,000'],
+    paging.map(({ parents, firstMs, lateMs }) => [
+      parents,
+      figure(firstMs),
+      `${figure(lateMs)} (${times(lateMs / firstMs)})`,
+    ]),
+  );
 
 const heapTable = (heap) =>
   table(

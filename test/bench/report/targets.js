@@ -15,7 +15,7 @@ const targets = [
         .map(([, ratio]) => ['', 1 / ratio]),
   },
   { text: '10 times the children per parent', atMost: 1.3, ratios: scaledTo(scalingCells.children) },
-  { text: '10 times the parents', atMost: 11, ratios: scaledTo(scalingCells.parents) },
+  { text: '10 times the parents', atMost: 11, ratios: scaledTo(scalingCells.parents, scalingCells.spread) },
   {
     text: 'Heap of entities against plain rows',
     atMost: 2,
@@ -40,8 +40,8 @@ function autoAgainst(group) {
     ]);
 }
 
-function scaledTo(cell) {
-  return ({ scaling }) => [['', fastest(scaling, 'auto', cell) / fastest(scaling, 'auto', scalingCells.base)]];
+function scaledTo(cell, base = scalingCells.base) {
+  return ({ scaling }) => [['', fastest(scaling, 'auto', cell) / fastest(scaling, 'auto', base)]];
 }
 
 function verdict({ atMost = Infinity, atLeast = 0, ratios }, run) {
