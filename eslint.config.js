@@ -24,7 +24,7 @@ const LAYERS = [
 
 const layering = LAYERS.slice(1).map((layer) => {
   const above = LAYERS.slice(0, LAYERS.indexOf(layer)).map((name) =>
-    name === 'top' ? '(index|connect|orm|locator)\\.js' : `${name}/`,
+    name === 'top' ? '(index|connect|connect-options|orm|locator)\\.js' : `${name}/`,
   );
   const pattern = {
     regex: `^(\\.\\.?/)+(${above.join('|')})`,

@@ -1,74 +1,26 @@
 import { unescape } from 'node:querystring';
 import { Kysely } from 'kysely';
 import { BEHAVIORS } from './behavior/shipped.js';
+import {
+  checkSettings,
+  type ConnectOptions,
+  refuse,
+  type Source,
+  type TableClasses,
+  WHERE,
+} from './connect-options.js';
 import { Database } from './database/database.js';
-import { Server, type StatementHook } from './database/server.js';
+import { Server } from './database/server.js';
 import type { Dialect } from './dialect/dialect.js';
-import type { DriverSettings, Engine } from './dialect/engine.js';
+import type { Engine } from './dialect/engine.js';
 import { engineOfKysely, engineOfUrl } from './dialect/engines.js';
 import { EagerLoader } from './eager/eager-loader.js';
 import { checkTableClass, Locator } from './locator.js';
 import { Orm } from './orm.js';
-import { FILTER_STRATEGIES, type FilterStrategy } from './partition/partition.js';
 import { Writer } from './persistence/writer.js';
 import { Catalog } from './schema/catalog.js';
 import { assembleTables } from './schema/reflection.js';
-import { checkChoice, checkFlag, checkOptions, checkWhole } from './support/check.js';
-import { ConfigurationError } from './support/errors.js';
-import type { Context, TableClass } from './table/context.js';
-
-type TableClasses = Readonly<Record<string, TableClass>>;
-
-export interface ConnectOptions<Classes extends TableClasses = TableClasses> extends DriverSettings {
-  /** Table classes by alias. */
-  tables?: Classes;
-  /** For associations that set none. `inSubqueryTable` unless set; `auto` is the fastest. */
-  filterStrategy?: FilterStrategy;
-  /** Read replicas, which take turns at the finds outside transactions. They are given as the primary is. */
-  replicas?: readonly Source[];
-  /** Called after each statement, for logs and tracing. */
-  onStatement?: StatementHook;
-}
-
-/** A URL, or a Kysely instance over any schema. */
-export type Source = string | Pick<Kysely<unknown>, 'getExecutor' | 'isTransaction'>;
-
-const WHERE = 'connect';
-const DRIVER_OPTIONS = ['pool', 'ssl', 'statementTimeout', 'preparedStatements'] as const;
-
-function refuse(problem: string): never {
-  throw new ConfigurationError(`${WHERE}: ${problem}`);
-}
-
-function checkSettings(options: ConnectOptions, ownsDriver: boolean): void {
-  checkOptions(ConfigurationError, WHERE, options, [
-    'tables',
-    'filterStrategy',
-    'replicas',
-    'onStatement',
-    ...DRIVER_OPTIONS,
-  ]);
-  const {
-    pool = {},
-    ssl = false,
-    statementTimeout = 1,
-    preparedStatements = true,
-    replicas = [],
-    onStatement,
-  } = options;
-  const unused = ownsDriver ? undefined : DRIVER_OPTIONS.find((name) => options[name] !== undefined);
-  if (unused) refuse(`${unused} has no effect on a Kysely instance. Set it on that instance's own driver.`);
-  checkOptions(ConfigurationError, `${WHERE}'s pool`, pool, ['max']);
-  checkWhole(ConfigurationError, WHERE, "pool's max", pool.max ?? 1, 1);
-  checkWhole(ConfigurationError, WHERE, 'statementTimeout in milliseconds', statementTimeout, 1);
-  if (statementTimeout >= 2 ** 31)
-    refuse('statementTimeout must be below 2^31 milliseconds. Leave it out for no limit.');
-  checkFlag(ConfigurationError, WHERE, 'preparedStatements', preparedStatements);
-  if (typeof ssl !== 'boolean' && (typeof ssl !== 'object' || ssl === null))
-    refuse('expected true, false or TLS options for ssl.');
-  if (!Array.isArray(replicas)) refuse('expected a list for replicas.');
-  if (onStatement !== undefined && typeof onStatement !== 'function') refuse('expected a function for onStatement.');
-}
+import type { Context } from './table/context.js';
 
 /** The value is never shown, since it may hold a password. */
 function engineOf(source: Source): Engine {
@@ -108,14 +60,7 @@ export async function connect(source: Source, options: ConnectOptions = {}): Pro
   const ownsDriver = typeof source === 'string';
   checkSettings(options, ownsDriver);
   const { tables = {}, replicas = [], onStatement } = options;
-  const filterStrategy = checkChoice(
-    ConfigurationError,
-    WHERE,
-    'filter strategy',
-    options.filterStrategy ?? 'inSubqueryTable',
-    FILTER_STRATEGIES,
-  );
-  if (Array.isArray(tables)) refuse('expected tables by alias, as in { Articles: ArticlesTable }, got a list.');
+  const filterStrategy = options.filterStrategy ?? 'inSubqueryTable';
   const classes = new Map(Object.entries(tables).map(([alias, Class]) => [alias, checkTableClass(alias, Class)]));
   if (replicas.some((replica) => typeof replica !== typeof source || engineOf(replica) !== engine)) {
     refuse('every replica must be of the same engine as the primary, and given in the same way.');

@@ -1,4 +1,5 @@
-export { connect, type ConnectOptions } from './connect.js';
+export { connect } from './connect.js';
+export type { ConnectOptions } from './connect-options.js';
 export type { Orm } from './orm.js';
 export type { StatementReport } from './database/server.js';
 

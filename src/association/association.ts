@@ -4,7 +4,7 @@ import type { FilterStrategy } from '../partition/partition.js';
 import { applyFinder } from '../query/finders.js';
 import type { Conditions, Finder, FindOptions, JoinType, LoaderStrategy, Sort } from '../query/inputs.js';
 import type { Query } from '../query/query.js';
-import type { Column } from '../schema/column.js';
+import { type Column, isUnique } from '../schema/column.js';
 import { checkChoice, checkFlag, checkName, checkNames, checkOptions, show, toList } from '../support/check.js';
 import { ConfigurationError } from '../support/errors.js';
 import { foreignKeyName, singularName, underscore } from '../support/inflect.js';
@@ -285,11 +285,7 @@ export abstract class Association {
   /** @internal A hasOne with a sort means the first of several rows, which a join cannot pick. */
   _picksOne(isSorted: boolean): boolean {
     if (this._kind !== 'hasOne' || !isSorted) return false;
-    const key = toList(this.getForeignKey());
-    return !this.getTarget()
-      .getSchema()
-      .indexes()
-      .some(({ unique, columns }) => unique && columns.every((name) => key.includes(name)));
+    return !isUnique(this.getTarget().getSchema().indexes(), toList(this.getForeignKey()));
   }
 
   /** @internal */

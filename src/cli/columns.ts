@@ -1,6 +1,4 @@
-import { Eav } from '../behavior/translate/eav.js';
-import { ShadowTable } from '../behavior/translate/shadow-table.js';
-import { TranslateBehavior } from '../behavior/translate/translate.js';
+import { layoutOf, TranslateBehavior } from '../behavior/translate/translate.js';
 import type { Column, ColumnType } from '../schema/column.js';
 import type { Table } from '../table/table.js';
 import { propertyKey } from './code.js';
@@ -29,8 +27,7 @@ function valueType({ type, wide, baseType, nullable }: Column): string {
 /** What Translate adds to rows, in some locales and finds. */
 function translatedMembers(table: Table): string[] {
   if (!table.hasBehavior(TranslateBehavior)) return [];
-  const config = table.getBehavior(TranslateBehavior).getConfig();
-  const layout = new (config.strategy === 'eav' ? Eav : ShadowTable)(table, config);
+  const layout = layoutOf(table.getBehavior(TranslateBehavior));
   const member = (field: string): string => {
     const column = layout.store.getSchema().getColumn(layout.placeOf('', field).column)!;
     return `${propertyKey(field)}?: ${valueType({ ...column, nullable: true })};`;

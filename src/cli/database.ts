@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { connect } from '../connect.js';
+import { sqliteFileOf } from '../dialect/sqlite/driver.js';
 import type { Orm } from '../orm.js';
 import { ConfigurationError } from '../support/errors.js';
 import type { TableClass } from '../table/context.js';
@@ -10,7 +11,7 @@ export async function withDatabase<T>(
   tables: Record<string, TableClass>,
   work: (orm: Orm) => T,
 ): Promise<T> {
-  const path = /^sqlite:(?:\/\/)?(.+?)(?:\?mode=ro)?$/is.exec(url)?.[1];
+  const path = sqliteFileOf(url)?.path || undefined;
   const isFile = path !== undefined && path !== ':memory:';
   if (isFile && !existsSync(path))
     throw new ConfigurationError(`${path}: there is no such database file. Check the URL and the working directory.`);

@@ -1,10 +1,10 @@
 import pluralize from 'pluralize';
 import type { Key } from '../association/association.js';
 import { Entity } from '../entity/entity.js';
-import type { ForeignKey, ReflectedTable } from '../schema/column.js';
+import { type ForeignKey, isUnique, type ReflectedTable } from '../schema/column.js';
 import { singularName, underscore } from '../support/inflect.js';
 import { Names, pascalCase, sortedBy, typeName } from './code.js';
-import { foreignKeysOf, isUnique, linkedBy } from './relations.js';
+import { foreignKeysOf, linkedBy } from './relations.js';
 
 type Kind = 'belongsTo' | 'hasOne' | 'hasMany' | 'belongsToMany';
 type Options = Record<string, Key | undefined>;
@@ -83,7 +83,7 @@ export function recipesFor(tables: readonly ReflectedTable[]): Recipe[] {
   for (const { child, key, parent } of relations)
     child.add('belongsTo', parentNames(child, key, parent), parent, keyOptions(key, parent));
   for (const { child, key, parent } of relations) {
-    const kind = isUnique(child.table, key.columns) ? 'hasOne' : 'hasMany';
+    const kind = isUnique(child.table.indexes, key.columns) ? 'hasOne' : 'hasMany';
     parent.add(kind, childNames(child, key), child, keyOptions(key, parent));
   }
   for (const junction of recipes) {

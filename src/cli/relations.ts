@@ -1,4 +1,4 @@
-import type { ForeignKey, ReflectedTable } from '../schema/column.js';
+import { type ForeignKey, isUnique, type ReflectedTable } from '../schema/column.js';
 import { singularName, unqualified } from '../support/inflect.js';
 import { sortedBy } from './code.js';
 
@@ -21,10 +21,6 @@ export function foreignKeysOf(table: ReflectedTable, tables: ReadonlyMap<string,
   return sortedBy(new Map(keys.map((key) => [identity(key), key])).values(), identity);
 }
 
-export function isUnique(table: ReflectedTable, columns: readonly string[]): boolean {
-  return table.indexes.some((index) => index.unique && index.columns.every((name) => columns.includes(name)));
-}
-
 /** `articles_tags`, `ArticleTag` and the like. */
 function isNamedAfter(table: ReflectedTable, pair: readonly ForeignKey[]): boolean {
   const stem = (name: string): string => singularName(unqualified(name)).split('_').map(singularName).join('');
@@ -40,7 +36,7 @@ export function linkedBy(table: ReflectedTable, keys: readonly ForeignKey[]): [F
   const pairs = keys.flatMap((a, i) => keys.slice(i + 1).map((b): [ForeignKey, ForeignKey] => [a, b]));
   return pairs.find((pair) => {
     const both = pair.flatMap((key) => key.columns);
-    if (pair.some((key) => isUnique(table, key.columns) || isSameSet(key.columns, both))) return false;
+    if (pair.some((key) => isUnique(table.indexes, key.columns) || isSameSet(key.columns, both))) return false;
     const isBare = table.columns.every(
       ({ name }) => both.includes(name) || isSameSet([name], table.primaryKey) || BOOKKEEPING.test(name),
     );

@@ -1,5 +1,5 @@
 import type { Dialect } from '../dialect/dialect.js';
-import { bareName, closingBracket, withoutBrackets, withoutLiterals } from '../query/expression.js';
+import { bareName, closingBracket, withoutBrackets, withoutLiterals } from '../query/outline.js';
 import type { Term } from '../query/source.js';
 import type { Sql } from '../sql/fragment.js';
 

@@ -1,27 +1,9 @@
 import type { Link } from '../association/association.js';
 import type { NumberedKey } from '../dialect/dialect.js';
 import type { Column } from '../schema/column.js';
-import { type Stored, toInteger } from '../schema/decode.js';
+import type { Stored } from '../schema/decode.js';
 import { convertKey } from '../schema/encode.js';
-
-function normal(value: Stored, { storedType }: Column): unknown {
-  if (typeof value === 'number') return value;
-  if (storedType === 'integer') return toInteger(value);
-  if (typeof value === 'string') return storedType === 'uuid' ? value.toLowerCase() : value;
-  if (value instanceof Uint8Array) return `\0${Buffer.from(value).toString('hex')}`;
-  return typeof value === 'object' ? `\0${JSON.stringify(value)}` : value;
-}
-
-/** What a Map can tell a key by: the same for one key however a driver spells it, and different for any two. */
-export function keyToken(row: readonly Stored[], at: readonly number[], columns: readonly Column[]): unknown {
-  if (at.length === 1) return normal(row[at[0]], columns[0]);
-  let token = '';
-  for (let i = 0; i < at.length; i++) {
-    const value = normal(row[at[i]], columns[i]);
-    token += typeof value === 'string' ? `${value.length}:${value}` : `${String(value)};`;
-  }
-  return token;
-}
+import { keyToken } from '../schema/key-token.js';
 
 /** The different keys of some owners, as the child's columns hold them. Each has a slot, counted from 0. */
 export class ParentKeys {
@@ -41,7 +23,7 @@ export class ParentKeys {
         this.ownerSlots.push(-1);
         continue;
       }
-      const token = keyToken(values, this.#whole, childKey);
+      const token = keyToken(values, childKey, this.#whole);
       let slot = this.#slots.get(token);
       if (slot === undefined) {
         this.#slots.set(token, (slot = this.keys.length));
@@ -57,6 +39,6 @@ export class ParentKeys {
 
   /** By the foreign key at these positions, or else by the slot in the last column. */
   slotOfRow(row: readonly Stored[], foreignKeyAt: readonly number[] | undefined): number | undefined {
-    return foreignKeyAt ? this.#slots.get(keyToken(row, foreignKeyAt, this.#columns)) : Number(row[row.length - 1]);
+    return foreignKeyAt ? this.#slots.get(keyToken(row, this.#columns, foreignKeyAt)) : Number(row[row.length - 1]);
   }
 }

@@ -2,15 +2,15 @@ import type { Link } from '../association/association.js';
 import { hydratorFor } from '../entity/hydrator.js';
 import type { FilterStrategy, Page, Partition } from '../partition/partition.js';
 import { checkStrategy } from '../partition/statements.js';
-import { isRandom } from '../query/expression.js';
+import { isRandom } from '../query/outline.js';
 import { isPartial, type Select } from '../query/select.js';
 import type { Term } from '../query/source.js';
 import { type QueryState, rangeOf } from '../query/state.js';
 import type { Stored } from '../schema/decode.js';
 import { show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
-import { isListed } from './aggregates.js';
 import { type Cursor, Cursors } from './cursor.js';
+import { addTargetKey, childPage, lenient, needsSeek } from './partitioning.js';
 import { cachedPlan } from './plan-cache.js';
 import { type Loaded, loadedIn, type Prepared } from './prepare.js';
 import type { ShapeBuilder } from './shape.js';
@@ -144,38 +144,6 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
     cursors,
     given: state.cursors?.length ? [] : undefined,
   };
-}
-
-function childPage({ state, where }: Prepared, isToOne: boolean, isSingle: boolean, picksOne: boolean): Page {
-  const { limit, offset } = rangeOf(state);
-  if (state.withTies && isSingle) {
-    throw new QueryError(
-      `${where}: withTies can give several rows, but the result is a single one. Call disableSingleResult() on the association.`,
-    );
-  }
-  if (!isSingle || limit === 0) return { limit, offset, withTies: state.withTies && Boolean(limit) };
-  return { limit: picksOne || !isToOne ? 1 : undefined, offset, withTies: false };
-}
-
-function needsSeek({ isOneGroup, mixing, foreignKey }: Statement, isExact: boolean): string | undefined {
-  if (isOneGroup) return 'aggregates without groupBy()';
-  const staysInParent = (list: string): boolean => isExact && foreignKey.every((term) => isListed(list, term));
-  return mixing.windows.every(staysInParent)
-    ? undefined
-    : 'has a window function that is not partitioned by the foreign key';
-}
-
-/**
- * Joined leniently, a many-to-many's target is looked up only for the links that win. That is right unless a link to
- * a missing row is among them, which the target's key tells, or among those that an offset skips, which nothing does.
- */
-function addTargetKey(statement: Statement, { junction }: Link, page: Page): number | undefined {
-  if (!junction || !statement.isSortedByFirst || !statement.isRowWise || !page.limit || page.offset) return undefined;
-  return statement.shapes.at(statement.root.columns(junction.targetKey)[0]);
-}
-
-function lenient(partition: Partition, { from, picksAlone }: Statement): Partition {
-  return { ...partition, select: { ...partition.select, joins: from.lenientJoins! }, picksAlone };
 }
 
 /** Makes the order total and selects its values, from which a later statement can continue. */

@@ -8,7 +8,6 @@ import type { Term } from '../query/source.js';
 import type { QueryState } from '../query/state.js';
 import type { Stored } from '../schema/decode.js';
 import { sql } from '../sql/fragment.js';
-import { allSettled } from '../support/lock.js';
 import { type Fields, setOwn } from '../support/object.js';
 import { fetchChildren } from './fetch-children.js';
 import { ParentKeys } from './parent-keys.js';
@@ -24,6 +23,11 @@ function follow(object: object, path: readonly string[]): object | null {
   let found: unknown = object;
   for (const name of path) found = (found as Fields | null)?.[name] ?? null;
   return found as object | null;
+}
+
+/** Like `Promise.all`, but a failure waits for the rest, so that no work outlives the call that started it. */
+async function allSettled(work: Promise<void>[]): Promise<void> {
+  for (const result of await Promise.allSettled(work)) if (result.status === 'rejected') throw result.reason;
 }
 
 export async function format(results: unknown, formatters: QueryState['formatters']): Promise<unknown> {

@@ -1,3 +1,4 @@
+import { JOIN_DATA } from '../entity/entity.js';
 import type { Shape } from '../entity/hydrator.js';
 import { allFields, type Selected } from '../query/fields.js';
 import type { Source, Term } from '../query/source.js';
@@ -56,7 +57,7 @@ export class ShapeBuilder {
       const { formatters } = child.find.state;
       if (formatters.length > 0) this.formatters.push({ path: [...path, name], formatters });
     }
-    if (node.junction && role === 'own') add('_joinData', node.junction, 'junction');
+    if (node.junction && role === 'own') add(JOIN_DATA, node.junction, 'junction');
     const matches = role === 'own' ? this.#matches(node, [...path, '_matchingData']) : [];
     if (matches.length > 0)
       shape.nested.push({ name: '_matchingData', shape: { fields: [], nested: matches, reserved: [] } });

@@ -1,7 +1,7 @@
 import type { Link } from '../association/association.js';
 import type { Shape } from '../entity/hydrator.js';
 import { ConditionParser } from '../query/conditions.js';
-import { withoutLiterals } from '../query/expression.js';
+import { withoutLiterals } from '../query/outline.js';
 import { parseFields } from '../query/fields.js';
 import { Resolver } from '../query/resolver.js';
 import { type Select, sqlOf } from '../query/select.js';

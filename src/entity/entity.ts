@@ -8,6 +8,9 @@ import { copyOf, isChanged, markClean, stateOf, Tracked } from './state.js';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Row = Record<string, any>;
 
+/** @internal The property of a many-to-many's target that holds its junction row. */
+export const JOIN_DATA = '_joinData';
+
 /**
  * A row whose columns and associations are plain own properties, and which knows what has changed.
  *

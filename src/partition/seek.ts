@@ -1,5 +1,5 @@
 import { KEYS } from '../dialect/dialect.js';
-import { isRandom } from '../query/expression.js';
+import { isRandom } from '../query/outline.js';
 import { subquery, viewOf } from '../query/nesting.js';
 import { fetching, helperTerm, narrowed, render, type Select, sqlOf } from '../query/select.js';
 import type { OrderTerm } from '../query/sort.js';

@@ -1,48 +1,16 @@
 import type { Association } from '../association/association.js';
-import type { BelongsToMany } from '../association/belongs-to-many.js';
-import { keyToken } from '../eager/parent-keys.js';
 import type { Entity, Row } from '../entity/entity.js';
+import { equalTo } from '../query/conditions.js';
 import type { Conditions } from '../query/inputs.js';
 import type { Query } from '../query/query.js';
 import { decode } from '../schema/decode.js';
 import { convertKey } from '../schema/encode.js';
-import { isPlainObject } from '../support/check.js';
-import type { Fields } from '../support/object.js';
+import { keyToken } from '../schema/key-token.js';
 import type { Table } from '../table/table.js';
 import { goneError, primaryKeyOf, rowKey, savedValue } from './entity-row.js';
 import { Refusal } from './errors.js';
+import { junctionConditions, unfiltered } from './lookup.js';
 import { changeAll, deleteRow } from './rows.js';
-
-/** A listener that hides rows from readers must not hide them from a cascade. */
-export function unfiltered(query: Query): Query {
-  Object.assign(query._state, { skipsListeners: true, hydrate: true, formatters: [], fields: [], limit: undefined });
-  return query;
-}
-
-/** An association's conditions on its junction. Where two share a junction, these tell whose a row is. */
-export function junctionConditions(association: Association): Fields[] {
-  const junction = (association as BelongsToMany).junction();
-  const isGroup = (key: string): boolean => /^(and|or|not)$/i.test(key);
-
-  function isOwn(conditions: unknown): boolean {
-    if (Array.isArray(conditions)) return conditions.every(isOwn);
-    if (!isPlainObject(conditions)) return false;
-    return Object.entries(conditions).every(([key, value]) => {
-      if (isGroup(key)) return isOwn(value);
-      const [name] = key.split(/[ !<=>]/);
-      const isBare = junction.getSchema().hasColumn(name) && !association.getTarget().getSchema().hasColumn(name);
-      return isBare || key.startsWith(`${junction.getAlias()}.`);
-    });
-  }
-
-  function split(conditions: unknown): Fields[] {
-    if (Array.isArray(conditions)) return conditions.flatMap(split);
-    const entries = isPlainObject(conditions) ? Object.entries(conditions) : [];
-    return entries.flatMap(([key, value]) => (key.toUpperCase() === 'AND' ? split(value) : [{ [key]: value }]));
-  }
-
-  return split(association.getConditions()).filter(isOwn);
-}
 
 /** Deletes rows with their dependents. `seen` ends a cycle of rows that depend on each other. */
 export async function deleteWhere(
@@ -72,7 +40,7 @@ export async function deleteEntity(
   seen = new Set<string>(),
 ): Promise<Error | undefined> {
   const key = rowKey(table, entity, primaryKeyOf(table));
-  const name = `${table.getTable()}\0${String(keyToken([...key.values()], [...[...key].keys()], [...key.keys()]))}`;
+  const name = `${table.getTable()}\0${String(keyToken([...key.values()], [...key.keys()]))}`;
   if (seen.has(name)) return undefined;
   seen.add(name);
   const options = { ...given };
@@ -93,7 +61,7 @@ async function cascade(association: Association, entity: Entity, options: Row, s
     (column, i) => convertKey(savedValue(entity, sourceKey[i], association._where), sourceKey[i], column) ?? null,
   );
   if (values.includes(null)) return;
-  const owned = Object.fromEntries(childKey.map((column, i) => [`${column.name} =`, decode(values[i], column)]));
+  const owned = equalTo(childKey.map((column, i) => [column.name, decode(values[i], column)]));
   if (junction) return deleteWhere(junction.table, [owned, junctionConditions(association)], options, seen);
   const query = association.getFinder() === 'all' ? undefined : association.find();
   const target = association.getTarget();

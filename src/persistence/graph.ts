@@ -1,5 +1,5 @@
 import type { Association } from '../association/association.js';
-import { Entity } from '../entity/entity.js';
+import { Entity, JOIN_DATA } from '../entity/entity.js';
 import { addErrors, ownErrors } from '../entity/errors.js';
 import { isChanged, stateOf } from '../entity/state.js';
 import { expectation, tryEncode } from '../schema/encode.js';
@@ -8,7 +8,7 @@ import { QueryError } from '../support/errors.js';
 import { getOwn } from '../support/object.js';
 import type { Table } from '../table/table.js';
 import { changedColumns } from './entity-row.js';
-import { JOIN_DATA, parseAssociated, type SaveOptions } from './options.js';
+import { parseAssociated, type SaveOptions } from './options.js';
 
 /** An association that an entity holds, and which a save follows. */
 export interface Held {

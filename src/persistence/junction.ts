@@ -1,17 +1,19 @@
 import type { Association, Link } from '../association/association.js';
-import { Entity } from '../entity/entity.js';
+import { Entity, JOIN_DATA } from '../entity/entity.js';
 import { addErrors, errorsOf, listErrors } from '../entity/errors.js';
 import { isChanged, isSame, stateOf, Tracked } from '../entity/state.js';
+import { equalTo } from '../query/conditions.js';
 import type { Column } from '../schema/column.js';
 import { isPlainObject } from '../support/check.js';
 import { type Fields, getOwn, setOwn } from '../support/object.js';
 import type { Table } from '../table/table.js';
-import { deleteWhere, junctionConditions, unfiltered } from './delete.js';
+import { deleteWhere } from './delete.js';
 import { keyFor, primaryKeyOf } from './entity-row.js';
 import { Refusal } from './errors.js';
 import { isValid, needsSaving } from './graph.js';
+import { junctionConditions, unfiltered } from './lookup.js';
 import { newEntity, patchEntity } from './marshaller.js';
-import { JOIN_DATA, type SaveOptions } from './options.js';
+import type { SaveOptions } from './options.js';
 import type { Save } from './save.js';
 
 /** Writes the junction rows between one source entity and its targets. */
@@ -93,8 +95,7 @@ export class Junction {
   }
 
   #conditions(keys: Fields): Fields[] {
-    const equal = Object.entries(keys).map(([name, value]) => ({ [`${name} =`]: value }));
-    return [...equal, ...junctionConditions(this.association)];
+    return [equalTo(Object.entries(keys)), ...junctionConditions(this.association)];
   }
 
   async #find(keys: Fields): Promise<Entity | null> {

@@ -1,8 +1,8 @@
 import type { Association, Link } from '../association/association.js';
 import { loadInto } from '../eager/load-into.js';
-import { keyToken } from '../eager/parent-keys.js';
 import { Entity } from '../entity/entity.js';
 import { isChanged, stateOf, storedValue } from '../entity/state.js';
+import { keyToken } from '../schema/key-token.js';
 import { toList } from '../support/check.js';
 import { getOwn, setOwn } from '../support/object.js';
 import { Junction } from './junction.js';
@@ -90,6 +90,6 @@ export class Links {
   #token(target: Entity): unknown {
     const { targetKey } = this.#link.junction!;
     const values = targetKey.map((column) => storedValue(target, column, this.association._where));
-    return keyToken(values, [...targetKey.keys()], targetKey);
+    return keyToken(values, targetKey);
   }
 }

@@ -1,16 +1,16 @@
 import type { Association, Link } from '../association/association.js';
-import { keyToken } from '../eager/parent-keys.js';
-import { Entity } from '../entity/entity.js';
+import { Entity, JOIN_DATA } from '../entity/entity.js';
 import { markClean, stateOf } from '../entity/state.js';
 import type { Column } from '../schema/column.js';
 import { tryEncode } from '../schema/encode.js';
+import { keyToken } from '../schema/key-token.js';
 import { isPlainObject, toList } from '../support/check.js';
 import { type Fields, getOwn, setOwn } from '../support/object.js';
 import type { Table } from '../table/table.js';
 import { isAccessible } from './accessible.js';
 import { cast } from './cast.js';
 import { primaryKeyOf } from './entity-row.js';
-import { JOIN_DATA, type MarshalOptions, parseAssociated } from './options.js';
+import { type MarshalOptions, parseAssociated } from './options.js';
 
 /** Where nested data sits. `filled` are the keys that the save will set, which input cannot and no schema demands. */
 export interface Place {
@@ -119,7 +119,7 @@ export class NestedInput {
   #token(row: object): unknown {
     const columns = primaryKeyOf(this.#target);
     const values = columns.map((column) => tryEncode(getOwn(row, column.name), column));
-    return keyToken(values, [...columns.keys()], columns);
+    return keyToken(values, columns);
   }
 
   /** Stands for a row by its key alone. */

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Association } from '../association/association.js';
-import type { Row } from '../entity/entity.js';
+import { JOIN_DATA, type Row } from '../entity/entity.js';
 import { MAX_CONTAIN_DEPTH, parsePath, tooDeep } from '../query/contain.js';
 import { isPlainObject, show, unknownName } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
@@ -30,8 +30,6 @@ export interface BulkOptions {
   /** Allows empty conditions, which mean every row. */
   all?: boolean;
 }
-
-export const JOIN_DATA = '_joinData';
 
 /** The associations that an `associated` option names, each with its own options. */
 export interface Named<Options> {

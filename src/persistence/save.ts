@@ -1,17 +1,18 @@
 import type { Outcome } from '../database/scope.js';
-import type { Entity } from '../entity/entity.js';
+import { type Entity, JOIN_DATA } from '../entity/entity.js';
 import { copyOf, isChanged, isSame, stateOf, Tracked } from '../entity/state.js';
+import { equalTo } from '../query/conditions.js';
 import type { Column } from '../schema/column.js';
 import { toList } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import { getOwn, setOwn } from '../support/object.js';
 import type { Table } from '../table/table.js';
-import { unfiltered } from './delete.js';
 import { amendEntity, goneError, insertEntity, keyFor, primaryKeyOf, rowKey, updateEntity } from './entity-row.js';
 import { Refusal } from './errors.js';
 import { type Held, heldBy, isValid, needsSaving } from './graph.js';
 import { Links } from './links.js';
-import { JOIN_DATA, type SaveOptions } from './options.js';
+import { unfiltered } from './lookup.js';
+import type { SaveOptions } from './options.js';
 import { Progress } from './progress.js';
 import { Undo } from './undo.js';
 
@@ -126,7 +127,7 @@ export class Save {
   /** Makes sure that a key from the input has a row, and reads the columns of it that a foreign key needs. */
   async #confirm(table: Table, entity: Entity, needed: readonly Column[] = []): Promise<void> {
     const key = rowKey(table, entity, primaryKeyOf(table));
-    const conditions = table._primaryKey().map((name) => ({ [`${name} =`]: getOwn(entity, name) }));
+    const conditions = equalTo(table._primaryKey().map((name) => [name, getOwn(entity, name)]));
     const names = [...new Set([...key.keys(), ...needed])].map(({ name }) => name);
     const row = await unfiltered(table.find().where(conditions)).select(names).first();
     if (!row) throw goneError(table, key);

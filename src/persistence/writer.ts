@@ -2,7 +2,7 @@ import type { Association } from '../association/association.js';
 import type { Outcome } from '../database/scope.js';
 import type { Entity, Row } from '../entity/entity.js';
 import { stateOf } from '../entity/state.js';
-import { isPlainObject, show } from '../support/check.js';
+import { checkOptions, show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import type { Table } from '../table/table.js';
 import { deleteEntity } from './delete.js';
@@ -64,7 +64,7 @@ export class Writer {
 
 function checkArguments(table: Table, entities: unknown, options: unknown): Entity[] {
   const where = table.getAlias();
-  if (!isPlainObject(options)) throw new QueryError(`${where}: expected an object of options, got ${show(options)}.`);
+  checkOptions(QueryError, where, options);
   if (!Array.isArray(entities)) throw new QueryError(`${where}: expected a list of entities, got ${show(entities)}.`);
   return Array.from(entities, (entity) => checkEntity(table, entity));
 }

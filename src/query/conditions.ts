@@ -1,3 +1,4 @@
+import type { Row } from '../entity/entity.js';
 import { encode, tryEncode } from '../schema/encode.js';
 import { and, FALSE, or, type Sql, sql, text, TRUE } from '../sql/fragment.js';
 import { isPlainObject, show, unknownName } from '../support/check.js';
@@ -144,4 +145,10 @@ export class ConditionParser {
 function all(given: Sql[]): Sql {
   const parts = given.filter((part) => part !== TRUE);
   return parts.length > 1 ? sql`(${and(parts)})` : (parts[0] ?? TRUE);
+}
+
+/** Conditions that these columns have these values. With the operator spelt out, a name may end in a word like "in". */
+export function equalTo(entries: Iterable<readonly [name: string, value: unknown]>, alias?: string): Row {
+  const prefix = alias === undefined ? '' : `${alias}.`;
+  return Object.fromEntries(Array.from(entries, ([name, value]) => [`${prefix}${name} =`, value]));
 }

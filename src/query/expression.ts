@@ -11,6 +11,7 @@ import {
 import type { Dialect } from '../dialect/dialect.js';
 import { join, partsOf, type Sql, sql, text, toNode } from '../sql/fragment.js';
 import { QueryError } from '../support/errors.js';
+import { closingBracket, outline, withoutBrackets, withoutLiterals } from './outline.js';
 import type { Resolver } from './resolver.js';
 
 /** Calls a function that builds an expression; anything else is returned as it is. */
@@ -33,41 +34,6 @@ export function referenceIn(node: OperationNode): string | undefined {
   const { table, column } = only as ReferenceNode;
   const names = [table?.table.schema?.name, table?.table.identifier.name, (column as ColumnNode).column?.name];
   return names[2] === undefined ? undefined : names.filter((name) => name !== undefined).join('.');
-}
-
-/** A quoted name as `withoutLiterals` writes it: one word that is no keyword. */
-export const bareName = (name: string): string => `_${name.replace(/\W/g, '_')}_`;
-
-function outline(statement: string): string {
-  return statement.replace(/'[^']*'|"([^"]*)"|`([^`]*)`|\/\*.*?\*\/|--[^\n]*/gs, (all, a?: string, b?: string) => {
-    const name = a ?? b;
-    return name !== undefined ? bareName(name) : all.startsWith("'") ? "''" : ' ';
-  });
-}
-
-/** SQL that can be searched for keywords and brackets: it has no comments, and nothing in quotes. */
-export function withoutLiterals(dialect: Dialect, fragment: Sql): string {
-  return outline(dialect.compile(fragment).sql);
-}
-
-/** With a mark in place of each pair of brackets and its contents. */
-export function withoutBrackets(statement: string): string {
-  const shorter = statement.replace(/\([^()]*\)/g, ' ? ');
-  return shorter === statement ? statement : withoutBrackets(shorter);
-}
-
-export function isRandom(dialect: Dialect, expression: Sql): boolean {
-  return /\b(rand|random|randomblob|newid|uuid|gen_random_uuid)\s*\(/i.test(withoutLiterals(dialect, expression));
-}
-
-/** Where the bracket that opens at `start` closes. */
-export function closingBracket(statement: string, start: number): number {
-  let depth = 0;
-  for (let i = start; i < statement.length; i++) {
-    if (statement[i] === '(') depth++;
-    else if (statement[i] === ')' && --depth === 0) return i;
-  }
-  return statement.length;
 }
 
 /** Points a user's expression at our aliases, selected fields and replaced columns. */

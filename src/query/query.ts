@@ -1,6 +1,6 @@
 import type { OperationNode } from 'kysely';
 import type { Explanation } from '../eager/explain.js';
-import { isPlainObject, show } from '../support/check.js';
+import { checkOptions, show } from '../support/check.js';
 import { QueryError, RecordNotFoundError } from '../support/errors.js';
 import type { Table } from '../table/table.js';
 import type { Found, OptionsArgument } from '../types/find.js';
@@ -85,8 +85,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends QueryBuilder {
     options: OptionsArgument<S, Options>,
   ): Found<R, S, string, Options>;
   applyOptions(options: FindOptions): Query {
-    if (!isPlainObject(options))
-      throw new QueryError(`${this._where}: expected an object of options, got ${show(options)}.`);
+    checkOptions(QueryError, this._where, options);
     for (const [name, value] of Object.entries(options)) {
       // Conditions that are missing by mistake would let every row through.
       const isGiven = value !== undefined || name === 'conditions' || name === 'where';

@@ -1,6 +1,6 @@
 import type { OperationNode } from 'kysely';
 import type { Dialect } from '../dialect/dialect.js';
-import type { Column } from '../schema/column.js';
+import { type Column, isUnique } from '../schema/column.js';
 import type { TableSchema } from '../schema/table-schema.js';
 import { EMPTY, type Sql, sql, type SqlText } from '../sql/fragment.js';
 
@@ -99,9 +99,9 @@ export class Source {
 
   /** Whether at most one of its rows has any given values in these columns. */
   isUniqueOn(terms: readonly Term[]): boolean {
-    const covers = (names: readonly string[]): boolean => names.every((name) => terms.includes(this.column(name)!));
-    if (this.primaryKey.length > 0 && covers(this.primaryKey)) return true;
-    return this.schema?.indexes().some(({ unique, columns }) => unique && covers(columns)) ?? false;
+    const names = terms.filter(({ source }) => source === this).map(({ name }) => name);
+    const hasKey = this.primaryKey.length > 0 && this.primaryKey.every((name) => names.includes(name));
+    return hasKey || isUnique(this.schema?.indexes() ?? [], names);
   }
 
   /** This source and those below it, nearest first. */

@@ -80,6 +80,11 @@ export interface ReflectedTable {
   readonly foreignKeys: ForeignKey[];
 }
 
+/** @internal Whether an index lets at most one row have any given values in these columns. */
+export function isUnique(indexes: readonly Index[], names: readonly (string | undefined)[]): boolean {
+  return indexes.some(({ unique, columns }) => unique && columns.every((name) => names.includes(name)));
+}
+
 /** @internal Stands in for the column that a computed field does not have. */
 export function computedColumn(name: string, type: ColumnType): Column {
   return {

@@ -39,9 +39,10 @@ export function checkChoice<T extends string>(
   return value as T;
 }
 
-export function checkOptions(Failure: ErrorClass, where: string, options: unknown, choices: readonly string[]): void {
+/** Without `choices`, any names will do. */
+export function checkOptions(Failure: ErrorClass, where: string, options: unknown, choices?: readonly string[]): void {
   if (!isPlainObject(options)) throw new Failure(`${where}: expected an object of options, got ${show(options)}.`);
-  for (const name of Object.keys(options)) checkChoice(Failure, where, 'option', name, choices);
+  if (choices) for (const name of Object.keys(options)) checkChoice(Failure, where, 'option', name, choices);
 }
 
 export function checkWhole(Failure: ErrorClass, where: string, what: string, value: unknown, least: number): number {

@@ -10,8 +10,3 @@ export class Lock {
 }
 
 function ignore(): void {}
-
-/** Like `Promise.all`, but a failure waits for the rest, so that no work outlives the call that started it. */
-export async function allSettled(work: Promise<void>[]): Promise<void> {
-  for (const result of await Promise.allSettled(work)) if (result.status === 'rejected') throw result.reason;
-}

@@ -52,7 +52,7 @@ export class Behavior<Config extends object = Record<string, unknown>> {
       ConfigurationError,
       `${this.#table.getAlias()}'s ${name}`,
       config,
-      known.length > 0 ? known : Object.keys(config ?? {}),
+      known.length > 0 ? known : undefined,
     );
     this.#config = { ...this.#config, ...config };
   }

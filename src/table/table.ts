@@ -6,6 +6,7 @@ import { checkEntity } from '../persistence/graph.js';
 import { newEntity, patchEntity } from '../persistence/marshaller.js';
 import type { BulkOptions, MarshalOptions, SaveOptions } from '../persistence/options.js';
 import { changeAll } from '../persistence/rows.js';
+import { equalTo } from '../query/conditions.js';
 import type { Conditions, Contain, FindOptions } from '../query/inputs.js';
 import { Query } from '../query/query.js';
 import { isPromise, show, toList } from '../support/check.js';
@@ -102,7 +103,10 @@ export class Table extends TableDefinition {
       throw new ConfigurationError(`${alias}: get() needs a primary key. Call setPrimaryKey(), or use find().`);
     if (values.length !== names.length)
       throw new QueryError(`${alias}: expected a value for each of (${names.join(', ')}), got ${show(key)}.`);
-    const conditions = Object.fromEntries(names.map((name, i) => [`${alias}.${name} =`, values[i]]));
+    const conditions = equalTo(
+      names.map((name, i) => [name, values[i]]),
+      alias,
+    );
     const row = await this.find(options.finder, options).where(conditions).first();
     if (row === null) throw new RecordNotFoundError(`${alias}: there is no row with the key ${show(key)}.`);
     return row;

@@ -54,7 +54,7 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
     this.table()
       .getEventManager()
       .on('Model.beforeSave', { priority: Number.MAX_SAFE_INTEGER }, (_event, entity, options) => {
-        pending.set(options, new Changes(this.#layout(), entity, this.getLocale()));
+        pending.set(options, new Changes(layoutOf(this), entity, this.getLocale()));
       })
       .on('Model.afterSave', { priority: Number.MIN_SAFE_INTEGER }, (_event, _entity, options) =>
         pending.get(options)?.write(),
@@ -71,7 +71,7 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
     const locale: unknown = options.locale ?? current;
     if (locale === null) return;
     const chosen = checkLocale(this.table().getAlias(), locale);
-    const layout = this.#layout();
+    const layout = layoutOf(this);
     const { defaultLocale, onlyTranslated } = layout.config;
     const isTranslated = chosen !== defaultLocale;
     translate(query, layout, chosen, isTranslated && Boolean(options.filterByCurrentLocale ?? onlyTranslated));
@@ -80,14 +80,14 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
 
   /** Adds `_translations` to each row: its fields by locale, for the option `locales` or for all. */
   findTranslations(query: Query, { locales }: { locales?: readonly string[] }): Query {
-    containTranslations(query, this.#layout(), locales);
+    containTranslations(query, layoutOf(this), locales);
     return query;
   }
 
   /** Lets input set what is no column, as far as it could if it were one. */
   beforeMarshal(_event: ModelEvent, data: Row, options: MarshalOptions): void {
     const table = this.table();
-    const { fields } = this.#layout();
+    const { fields } = layoutOf(this);
     const rules = new Map(Object.entries({ ...table.getEntityClass().accessible, ...options.accessibleFields }));
     const extras = ['_locale', '_translations', ...fields.filter((field) => !table.getSchema().hasColumn(field))];
     const allowed = extras.map((name) => [name, rules.get(name) ?? rules.get('*') ?? true]);
@@ -105,13 +105,13 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
 
   /** Before the row goes, since a foreign key may tie its translations to it. */
   async beforeDelete(_event: ModelEvent, entity: Entity): Promise<void> {
-    const layout = this.#layout();
+    const layout = layoutOf(this);
     await layout.remove(savedKey(layout, entity));
   }
+}
 
-  /** Made anew for each use, so that it follows setConfig() and refreshSchema(). */
-  #layout(): Layout {
-    const config = checkConfig(this.table(), this.getConfig());
-    return new (config.strategy === 'eav' ? Eav : ShadowTable)(this.table(), config);
-  }
+/** @internal Made anew for each use, so that it follows setConfig() and refreshSchema(). */
+export function layoutOf(behavior: TranslateBehavior): Layout {
+  const config = checkConfig(behavior.table(), behavior.getConfig());
+  return new (config.strategy === 'eav' ? Eav : ShadowTable)(behavior.table(), config);
 }

@@ -34,6 +34,11 @@ function rowReader(database: BetterSqlite.Database): RowReader['readRows'] {
   };
 }
 
+export function sqliteFileOf(url: string): { path: string; isReadOnly: boolean } | undefined {
+  const match = /^sqlite:(?:\/\/)?(.*?)(\?mode=ro)?$/is.exec(url);
+  return match ? { path: match[1], isReadOnly: match[2] !== undefined } : undefined;
+}
+
 export const sqlite: Engine = {
   schemes: ['sqlite:'],
   signature: '"a" ?',
@@ -44,13 +49,13 @@ export const sqlite: Engine = {
     if (settings.statementTimeout !== undefined || settings.ssl) {
       throw new ConfigurationError('connect: statementTimeout and ssl are for servers. Leave them out for SQLite.');
     }
-    const [, path, readOnly] = /^sqlite:(?:\/\/)?(.*?)(\?mode=ro)?$/is.exec(url)!;
+    const { path, isReadOnly } = sqliteFileOf(url)!;
     if (path === '')
       throw new ConfigurationError("connect: the URL names no file. Use 'sqlite:<path>' or 'sqlite::memory:'.");
     const { default: Database } = await loadDriver(() => import('better-sqlite3'), 'SQLite', 'better-sqlite3@12');
     let database: BetterSqlite.Database;
     return new KyselySqlite({
-      database: async () => (database = new Database(path, { readonly: readOnly !== undefined })),
+      database: async () => (database = new Database(path, { readonly: isReadOnly })),
       onCreateConnection: async (connection: RowReader) => {
         connection.readRows = rowReader(database);
         connection.isInTransaction = () => database.inTransaction;
