@@ -40,6 +40,17 @@ function attach(owners, { table, property, sort, limit, single }, rows) {
   return loaded;
 }
 
+/** One statement for all levels. `split` sorts its rows into those of each. */
+export function fromUnitedRows(cell, fetch, split) {
+  const readRoot = readers[cell.root];
+  return async () => {
+    const [rows, ...below] = split(await fetch());
+    const roots = rows.map((row) => readRoot(row, 0));
+    cell.relations.reduce((owners, relation, depth) => attach(owners, relation, below[depth]), roots);
+    return roots;
+  };
+}
+
 /** One statement whose rows hold a parent and a child side by side, in order. */
 export function fromJoinedRows(cell, fetch) {
   const levels = [{ table: cell.root }, ...cell.relations];

@@ -19,11 +19,24 @@ function nthRow(relation, keys, parentTable) {
   return `WITH k AS (SELECT id FROM ${parentTable} WHERE id IN (${keys})) ${branches.join(' UNION ALL ')}`;
 }
 
+// The same seeks in one pass over the parents.
+function nthKeys(relation, keys) {
+  const places = Array.from(
+    { length: relation.limit },
+    (_, n) => `(${sql.topKeysOfOne(relation, 'k.id', `1 OFFSET ${n}`)})`,
+  );
+  const table = (values, alias) => `JSON_TABLE(JSON_ARRAY(${values}), '$[*]' COLUMNS (id int PATH '$')) ${alias}`;
+  return `
+    SELECT ${sql.columns(relation, 'c')} FROM ${table(keys, 'k')} STRAIGHT_JOIN ${table(places, 'w')}
+    STRAIGHT_JOIN ${relation.table} c ON c.id = w.id ${sql.joinTarget(relation, 'c', 'STRAIGHT_JOIN')}`;
+}
+
 const withKeyList = (shape) => (relation, keys) => shape(relation, `IN (${keys})`);
 
 const shapes = {
   'UNION ALL': unionAll,
   'nth row': nthRow,
+  'nth keys': nthKeys,
   'window over keys': withKeyList(sql.windowOverKeys),
   'window over rows': withKeyList(sql.windowOverRows),
   'every child': withKeyList(sql.everyChild),

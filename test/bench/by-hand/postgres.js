@@ -1,5 +1,6 @@
 import pg from 'pg';
-import { fromJoinedRows, fromJsonRows, levelByLevel } from './assemble.js';
+import { fromJoinedRows, fromJsonRows, fromUnitedRows, levelByLevel } from './assemble.js';
+import { widthOf } from './rows.js';
 import * as sql from './sql.js';
 
 const IS_WANTED = '= ANY($1::int[])';
@@ -12,6 +13,28 @@ function joined(cell) {
     (relation, depth) => `LEFT JOIN LATERAL (${sql.topOfOne(relation, `l${depth}.id`)}) l${depth + 1} ON true`,
   );
   return `SELECT * FROM (${sql.parents(cell)}) l0 ${joins.join(' ')}`;
+}
+
+function united(cell, prepare) {
+  const widths = [{ table: cell.root }, ...cell.relations].map(widthOf);
+  const starts = widths.map((_, depth) => widths.slice(0, depth).reduce((sum, width) => sum + width, 0));
+  const nulls = (count) => Array(count).fill('NULL');
+  const union = widths.slice(1).reduce(
+    (before, width, depth) => `
+      SELECT *, ${nulls(width)} FROM (${before}) u UNION ALL SELECT ${nulls(starts[depth + 1])}, * FROM l${depth + 1}`,
+    'SELECT * FROM l0',
+  );
+  const childrenOf = (relation, owners) =>
+    `SELECT c.* FROM ${owners} CROSS JOIN LATERAL (${sql.topOfOne(relation, 'k.id')}) c`;
+  return fromUnitedRows(cell, prepare(`${sql.levels(cell, childrenOf)} ${union}`), (rows) => {
+    const lists = widths.map(() => []);
+    for (const row of rows) {
+      let depth = 0;
+      while (row[starts[depth]] === null) depth++;
+      lists[depth].push(depth === 0 ? row : row.slice(starts[depth]));
+    }
+    return lists;
+  });
 }
 
 function childrenAsJson([relation, ...deeper], owner) {
@@ -49,8 +72,12 @@ export async function open(url) {
       return {
         LATERAL: withChildren(lateral),
         'LATERAL, one statement': fromJoinedRows(cell, prepare(joined(cell))),
+        'UNION ALL, one statement': united(cell, prepare),
         'JSON, one statement': fromJsonRows(cell, prepare(json)),
         'window over keys': withChildren(sql.windowOverKeys),
+        'window over hashed keys': withChildren((relation) =>
+          sql.windowOverKeys(relation, 'IN (SELECT unnest($1::int[]))'),
+        ),
         'window over rows': withChildren(sql.windowOverRows),
         'every child': withChildren(sql.everyChild),
       };

@@ -23,6 +23,10 @@ export const topKeysOfOne = (relation, key, limit = relation.limit) => `
   SELECT s.id FROM ${relation.table} s
   WHERE s.${relation.foreignKey} = ${key} ORDER BY ${order(relation, 's')} LIMIT ${limit}`;
 
+/** The parents and each level of children as `l0`, `l1`, ... `childrenOf` selects a relation's rows for a table `k`. */
+export const levels = (cell, childrenOf) =>
+  `WITH l0 AS MATERIALIZED (${parents(cell)}), ${cell.relations.map((relation, depth) => `l${depth + 1} AS (${childrenOf(relation, `l${depth} k`)})`)}`;
+
 const ranked = (relation, select, isWanted) => `
   SELECT ${select}, row_number() OVER (PARTITION BY s.${relation.foreignKey} ORDER BY ${order(relation, 's')}) AS n
   FROM ${relation.table} s WHERE s.${relation.foreignKey} ${isWanted}`;

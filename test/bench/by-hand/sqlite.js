@@ -1,13 +1,32 @@
 import Database from 'better-sqlite3';
 import { fileOf } from '../engines/sqlite.js';
-import { fromJsonRows, levelByLevel } from './assemble.js';
+import { fromJsonRows, fromUnitedRows, levelByLevel } from './assemble.js';
+import { widthOf } from './rows.js';
 import * as sql from './sql.js';
 
 const IS_WANTED = 'IN (SELECT value FROM json_each(?))';
 
-const correlated = (relation) => `
-  SELECT ${sql.columns(relation, 'c')} FROM json_each(?) k
-  CROSS JOIN ${relation.table} c ON c.id IN (${sql.topKeysOfOne(relation, 'k.value')}) ${sql.joinTarget(relation, 'c')}`;
+const correlated = (relation, owners, key) => `
+  SELECT ${sql.columns(relation, 'c')} FROM ${owners}
+  CROSS JOIN ${relation.table} c ON c.id IN (${sql.topKeysOfOne(relation, key)}) ${sql.joinTarget(relation, 'c')}`;
+
+// The levels share their columns, with a row of nulls after each.
+function united(cell, prepare) {
+  const widths = [{ table: cell.root }, ...cell.relations].map(widthOf);
+  const nulls = (count) => Array(Math.max(...widths) - count).fill('NULL');
+  const union = widths.map(
+    (width, depth) => `SELECT ${['*', ...nulls(width)]} FROM l${depth} UNION ALL SELECT ${nulls(0)}`,
+  );
+  const levels = sql.levels(cell, (relation, owners) => correlated(relation, owners, 'k.id'));
+  return fromUnitedRows(cell, prepare(`${levels} ${union.join(' UNION ALL ')}`), (rows) => {
+    const lists = [[]];
+    for (const row of rows) {
+      if (row[0] === null) lists.push([]);
+      else lists.at(-1).push(row);
+    }
+    return lists;
+  });
+}
 
 function childrenAsJson([relation, ...deeper], owner) {
   if (!relation) return '';
@@ -45,7 +64,8 @@ export async function open(url) {
       const withChildren = (shape) => levelByLevel(cell, parents, (relation) => prepare(shape(relation, IS_WANTED)));
       const json = `SELECT p.* ${childrenAsJson(cell.relations, 'p')} FROM (${sql.parents(cell)}) p`;
       return {
-        'correlated IN': withChildren(correlated),
+        'correlated IN': withChildren((relation) => correlated(relation, 'json_each(?) k', 'k.value')),
+        'UNION ALL, one statement': united(cell, prepare),
         'statement per parent': levelByLevel(cell, parents, oncePerParent),
         'JSON, one statement': fromJsonRows(cell, prepare(json)),
         'window over keys': withChildren(sql.windowOverKeys),
