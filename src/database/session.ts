@@ -19,11 +19,11 @@ export class Session {
     readonly db: Kysely<unknown> = server.db,
   ) {}
 
-  /** Rows as arrays of stored values. `untyped` are the positions of computed ones. */
-  rows(query: CompiledQuery, untyped: readonly number[], where: string): Promise<Stored[][]> {
+  /** Rows as arrays of stored values. See `RowReader` for `untyped` and `isPlain`. */
+  rows(query: CompiledQuery, untyped: readonly number[], where: string, isPlain = false): Promise<Stored[][]> {
     return this.#send(query, where, (connection) =>
       connection.readRows
-        ? connection.readRows(query, untyped)
+        ? connection.readRows(query, untyped, isPlain)
         : connection.executeQuery<object>(query).then(({ rows }) => rows.map((row) => Object.values(row) as Stored[])),
     );
   }

@@ -184,6 +184,9 @@ export abstract class Dialect {
    */
   positionList?(keys: readonly NumberedKey[], columns: readonly Column[]): Sql;
 
+  /** Values of a column as the rows of `_places (_n, _winner)`, which may depend on the tables before it. */
+  placesOf?(values: readonly Sql[], column: Column): Sql | undefined;
+
   /** `inList` for a column with no index, where every row of the table is tested. */
   inListUnindexed(expression: Sql, values: readonly Stored[], column: Column): Sql {
     return this.inList(expression, values, column);

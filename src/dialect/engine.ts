@@ -17,8 +17,11 @@ export interface DriverSettings {
 
 /** A connection of a driver that we set up, which can also read rows as arrays of exact values. */
 export interface RowReader extends DatabaseConnection {
-  /** `untyped` are the positions of computed values, which only the result's metadata can tell how to decode. */
-  readRows?(query: CompiledQuery, untyped: readonly number[]): Stored[][] | Promise<Stored[][]>;
+  /**
+   * @param untyped The positions of computed values, which only the result's metadata can tell how to decode.
+   * @param isPlain Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's.
+   */
+  readRows?(query: CompiledQuery, untyped: readonly number[], isPlain: boolean): Stored[][] | Promise<Stored[][]>;
   /** Closes a connection that is dying, before the pool can hand it out again. */
   discard?(): void;
   /** For engines on which a failed statement can end the whole transaction, whatever its error code. */

@@ -83,8 +83,9 @@ export async function fetchChildren(
 }
 
 function fetchRows(load: Load, parents: Parents, run: Run, partition = load.partition): Promise<Stored[][]> {
-  const { where, untyped } = load.plan;
-  return run.rows({ where, partition, ...fetchStatements(partition, parents, load.filterStrategy) }, untyped);
+  const { where, untyped, isPlain } = load.plan;
+  const { queries, strategy, reason } = fetchStatements(partition, parents, load.filterStrategy);
+  return run.rows({ where, partition, queries, strategy, reason, isPlain: isPlain && strategy === 'seek' }, untyped);
 }
 
 /** Where a link to a missing row has taken up a place, that parent's page is fetched again without the shortcut. */

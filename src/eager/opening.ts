@@ -80,7 +80,7 @@ export function planOpening(root: Plan, statement: Sql): Opening {
     const untyped = plans.flatMap((plan, i) => plan.untyped.map((at) => at + offsets[i]));
     if (step.queries[0].parameters.length <= dialect.maxParameters) return { step, untyped, riders, split };
   }
-  return { step: stepOf(statement), untyped: root.untyped, riders: [] };
+  return { step: { ...stepOf(statement), isPlain: root.isPlain }, untyped: root.untyped, riders: [] };
 }
 
 /** Gives the parents' rows, and leaves the riders' with the run. */

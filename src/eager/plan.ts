@@ -26,6 +26,8 @@ export interface Plan {
   /** The positions of the sort values, if a cursor or a stream needs them. */
   positionAt: number[];
   isRepeatable: boolean;
+  /** See `RowReader`. */
+  isPlain: boolean;
   /** Whether its conditions leave one row at most. */
   isOneRow: boolean;
   /** Whether an association at any depth below it is given cursors. */
@@ -184,6 +186,7 @@ function finish(find: Prepared, statement: Statement, page: Page, positionAt: nu
     untyped,
     positionAt,
     isRepeatable: !isPartial(page) && positionAt.length === 0 && statement.isRepeatable,
+    isPlain: !page.withTies && statement.isPlain,
     isOneRow: from.first.isUniqueOn(from.pinned),
     isContinued: loads.some(({ load }) => load.given || load.plan.isContinued),
     hydrate: (rows) => (hydrate ??= hydratorFor(shape))(rows),

@@ -10,6 +10,8 @@ import type { Prepared } from './prepare.js';
 export interface Step extends Statements {
   where: string;
   partition?: Partition;
+  /** See `RowReader`. */
+  isPlain?: boolean;
   /** The step whose statement fetches this one's rows too. */
   sentWith?: Step;
 }
@@ -50,7 +52,7 @@ export class Run {
     this.steps?.push(step);
     const read = (query: CompiledQuery): Promise<Stored[][]> => {
       this.signal?.throwIfAborted();
-      return this.session.rows(query, untyped, step.where);
+      return this.session.rows(query, untyped, step.where, step.isPlain);
     };
     if (step.queries.length === 1) return read(step.queries[0]);
     const batches: Stored[][][] = [];

@@ -163,6 +163,18 @@ export class Statement {
     };
   }
 
+  /** Whether it reads tables by their columns alone. */
+  get isPlain(): boolean {
+    const terms = [...this.shapes.columns, ...this.order.map(({ term }) => term)];
+    const { all, nodes } = this.#sources;
+    return (
+      this.isRepeatable &&
+      terms.every(({ node }) => !node) &&
+      all.every(({ schema }) => !schema!.isView) &&
+      nodes.every(({ joined }) => joined.every(({ join }) => join.role !== 'absent'))
+    );
+  }
+
   /** Whether running it again as a subquery is sure to give the same rows, as long as the data stays the same. */
   get isRepeatable(): boolean {
     const { having } = this.find.state;

@@ -68,27 +68,28 @@ function keysAfter(select: Select, page: Page, position: Position): Sql {
 function byPlace(partition: Partition, list: Sql): Sql {
   const { select, page, foreignKey } = partition;
   const matches = matchKeyList(partition);
-  const key = select.key!.find((term) => !foreignKey.includes(term))!.sql;
-  const places = Array.from({ length: page.limit! }, (_place, i) => text(i));
-  const nth = (i: number): Sql =>
-    render(narrowed(picking(partition), ...matches), [key], { limit: 1, offset: (page.offset ?? 0) + i });
-  const numbers = join(
-    places.map((place) => sql`select ${place} as _n`),
-    ' union all ',
+  const key = select.key!.find((term) => !foreignKey.includes(term))!;
+  const own = narrowed(picking(partition), ...matches);
+  const nths = Array.from(
+    { length: page.limit! },
+    (_place, i) => sql`(${render(own, [key.sql], { limit: 1, offset: (page.offset ?? 0) + i })})`,
   );
-  const cases = join(
-    places.map((place, i) => sql`when ${place} then (${nth(i)})`),
-    ' ',
-  );
-  const winners = sql`select ${KEYS}.*, _places._n, case _places._n ${cases} end as _winner from (${numbers}) as _places straight_join ${list}`;
+  const places = select.dialect.placesOf?.(nths, key.column!);
+  const winners = places ? sql`select * from ${list} straight_join ${places}` : winnersByCase(list, nths);
   return fetching({
     ...select,
     // The limit keeps the keys in a table of their own. Sorting whole rows would go to disk if they have a TEXT.
     from: sql`(${winners} limit ${text(Number.MAX_SAFE_INTEGER)}) as ${KEYS} straight_join ${select.from}`,
-    where: [sql`${key} = ${KEYS}._winner`, ...matches.filter((_match, i) => select.key!.includes(foreignKey[i]))],
+    where: [sql`${key.sql} = ${KEYS}._winner`, ...matches.filter((_match, i) => select.key!.includes(foreignKey[i]))],
     columns: withSlot(partition, select.columns),
     order: page.limit === 1 ? [] : [{ term: helperTerm(sql`${KEYS}._n`), descending: false }],
   });
+}
+
+function winnersByCase(list: Sql, nths: readonly Sql[]): Sql {
+  const places = nths.map((_nth, i) => sql`select ${text(i)} as _n`);
+  const cases = nths.map((nth, i) => sql`when ${text(i)} then ${nth}`);
+  return sql`select ${KEYS}.*, _places._n, case _places._n ${join(cases, ' ')} end as _winner from (${join(places, ' union all ')}) as _places straight_join ${list}`;
 }
 
 function fitsByPlace(partition: Partition): boolean {

@@ -31,6 +31,15 @@ for (const [name, Server, cipherQuery] of KINDS) {
       return Boolean(rows[0].cipher);
     }
 
+    test.runIf(name === 'MariaDB')('is sent text when it will prepare no more statements', async () => {
+      const orm = await open();
+      const run = (statement) => sql.raw(statement).execute(orm.db);
+      await run('create table counters (id integer primary key)');
+      await run('insert into counters values (7)');
+      await run('set global max_prepared_stmt_count = 0');
+      for (let i = 0; i < 3; i++) expect((await orm.get('Counters').find().first()).id).toBe(7);
+    });
+
     test('speaks TLS only when asked to', async () => {
       expect(await isEncrypted(undefined)).toBe(false);
       expect(await isEncrypted(false)).toBe(false);

@@ -41,6 +41,26 @@ eachEngine('filter strategies', (db) => {
     }
   });
 
+  test.each([
+    ['integer', [0, -1, 2, 3]],
+    ['bigint', [0n, 2n ** 63n - 1n, -(2n ** 63n), 2n ** 53n + 1n]],
+    ['string', ['0', 'null', 'a,b', '']],
+  ])('seek leaves places empty that a parent has no children for, with %s ids', async (type, ids) => {
+    await db.create({
+      notes: {
+        id: `${type} not null primary key`,
+        article_id: 'integer',
+        votes: 'integer',
+        $indexes: ['article_id, votes, id'],
+      },
+    });
+    await db.insert({ notes: ids.map((id, votes) => ({ id, article_id: votes === 3 ? 2 : 1, votes })) });
+    const tables = { Articles: (table) => table.partitionableHasMany('Notes', { limit: 4, sort: 'votes' }) };
+    const articles = (await db.connect(tables, { filterStrategy: 'seek' })).get('Articles');
+    const found = await articles.find().orderBy('id').contain('Notes').toArray();
+    expect(found.map(({ notes }) => notes.map(({ votes }) => votes))).toEqual([[0, 1, 2], [3], []]);
+  });
+
   test.each(['seek', 'auto'])('%s runs aggregates and windows for each parent alone', async (filterStrategy) => {
     const articles = (await db.connect(blogTables, { filterStrategy })).get('Articles');
     const lists = async (name, fields) =>

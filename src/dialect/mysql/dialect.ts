@@ -52,6 +52,7 @@ export class MysqlDialect extends Dialect {
   protected readonly compiler = new Compiler();
   protected readonly versionQuery = sql`select version() as version`;
   protected override readonly noLimit = sql` limit 18446744073709551615`;
+  #hasJsonTable: boolean | undefined;
 
   get #isMaria(): boolean {
     return this.version.includes('MariaDB');
@@ -143,10 +144,21 @@ export class MysqlDialect extends Dialect {
   }
 
   override valueList(keys: readonly NumberedKey[], column: Column): Sql {
-    const hasJsonTable = this.isAtLeast(this.#isMaria ? '10.6' : '8.0.4');
-    if (!hasJsonTable || /bigint.*unsigned/.test(column.nativeType)) return super.valueList(keys, column);
+    if (!this.#fitsJsonTable(column)) return super.valueList(keys, column);
     const list = bind(`[${keys.map(({ values }) => values[0]).join()}]`);
     return sql`json_table(${list}, '$[*]' columns (_k0 bigint path '$')) as ${KEYS}`;
+  }
+
+  override placesOf(values: readonly Sql[], column: Column): Sql | undefined {
+    if (!this.#fitsJsonTable(column) || !column.baseType.endsWith('int')) return undefined;
+    // concat_ws() leaves out the NULLs, which some versions would read from JSON as 0.
+    const list = sql`concat('[', concat_ws(',', ${join(values)}), ']')`;
+    return sql`json_table(${list}, '$[*]' columns (_n for ordinality, _winner bigint path '$')) as _places`;
+  }
+
+  #fitsJsonTable({ nativeType }: Column): boolean {
+    this.#hasJsonTable ??= this.isAtLeast(this.#isMaria ? '10.6' : '8.0.4');
+    return this.#hasJsonTable && !/bigint.*unsigned|zerofill/.test(nativeType);
   }
 
   /** In the child's own collation a key compares as the child's column does, and either side can use an index. */

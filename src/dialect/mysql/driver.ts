@@ -40,25 +40,30 @@ class Driver extends MysqlDriver {
     // The pool listens for the first error only, and a second one would end the process.
     client.on('error', () => {});
     try {
-      await this.#setUp(client);
+      const isMaria = await this.#setUp(client);
+      // MySQL gives a parameter its type by other rules.
+      connection.readRows = rowReader(client, isMaria && this.settings.preparedStatements !== false);
     } catch (error) {
       client.destroy();
       throw error;
     }
-    connection.readRows = rowReader(client);
     connection.discard = () => client.destroy();
     return connection;
   }
 
-  async #setUp(client: PoolConnection): Promise<void> {
+  /** Gives whether the server is MariaDB. */
+  async #setUp(client: PoolConnection): Promise<boolean> {
     const session = client.promise();
     // Text with quotes in it is sent as utf8mb4 bytes, and must have the collation that other text has.
     await session.query("set time_zone = '+00:00', collation_connection = collation(_utf8mb4'')");
-    const timeout = this.settings.statementTimeout;
-    if (!timeout) return;
     const [rows] = await session.query('select version() as version');
     const isMaria = (rows as { version: string }[])[0].version.includes('MariaDB');
-    await session.query(isMaria ? `set max_statement_time = ${timeout / 1000}` : `set max_execution_time = ${timeout}`);
+    const timeout = this.settings.statementTimeout;
+    if (timeout)
+      await session.query(
+        isMaria ? `set max_statement_time = ${timeout / 1000}` : `set max_execution_time = ${timeout}`,
+      );
+    return isMaria;
   }
 }
 

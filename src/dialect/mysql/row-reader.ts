@@ -1,8 +1,10 @@
+import type { CompiledQuery } from 'kysely';
 import type { FieldPacket, PoolConnection } from 'mysql2';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { parseTimestamp } from '../../schema/time.js';
 import { Cache } from '../../support/cache.js';
 import type { RowReader } from '../engine.js';
+import { Preparing } from './preparing.js';
 
 const TIMESTAMP = 7;
 const LONGLONG = 8;
@@ -17,7 +19,8 @@ function parserOf({ columnType, decimals }: FieldPacket): ((value: Stored) => un
   return undefined;
 }
 
-export function rowReader(client: PoolConnection): RowReader['readRows'] {
+export function rowReader(client: PoolConnection, mayPrepare: boolean): RowReader['readRows'] {
+  const preparing = new Preparing();
   const seen = new Cache<true>(500);
 
   /** mysql2 compiles a parser for each select list and keeps 15,000, so a list gets one only when it is met again. */
@@ -27,8 +30,8 @@ export function rowReader(client: PoolConnection): RowReader['readRows'] {
     return !seen.get(start) && seen.set(Buffer.from(start).toString(), true);
   }
 
-  return ({ sql, parameters }, untyped) =>
-    new Promise((resolve, reject) => {
+  function asText({ sql, parameters }: CompiledQuery, untyped: readonly number[]): Promise<Stored[][]> {
+    return new Promise((resolve, reject) => {
       const options = { sql, rowsAsArray: true, dateStrings: true, ...(isNew(sql) && { disableEval: true }) };
       client.query(options, parameters as never, (error, result, fields) => {
         if (error) return reject(error);
@@ -40,4 +43,22 @@ export function rowReader(client: PoolConnection): RowReader['readRows'] {
         resolve(rows);
       });
     });
+  }
+
+  function asPrepared(query: CompiledQuery, untyped: readonly number[]): Promise<Stored[][]> {
+    return new Promise((resolve, reject) => {
+      const options = { sql: query.sql, rowsAsArray: true, dateStrings: true };
+      client.execute(options, query.parameters as never, (error, rows, fields) => {
+        if (preparing.givesUp(query, error, fields)) resolve(asText(query, untyped));
+        else if (error) reject(error);
+        else resolve(rows as unknown as Stored[][]);
+      });
+    });
+  }
+
+  // With views and subqueries of the user's, MariaDB has given other rows on a second execution (MDEV-30073).
+  return (query, untyped, isPlain) => {
+    const isPrepared = mayPrepare && isPlain && untyped.length === 0 && preparing.takes(query);
+    return isPrepared ? asPrepared(query, untyped) : asText(query, untyped);
+  };
 }

@@ -12,16 +12,25 @@ const LONGEST_PREPARED = 20_000;
 /** Past this many keys the plan that was kept for a handful can be far from the best one. */
 const MOST_KEYS_PREPARED = 2000;
 const STALE_PLAN = '0A000';
+const ZERO = '0'.charCodeAt(0);
 
 const asIs: Parser = (value) => value;
 const timestamp: Parser = (value) => parseTimestamp(value) ?? value;
 
+/** Most values are small integers, which `Number()` takes several times longer over. */
+function integer(value: string): unknown {
+  if (value.length > 9 || value.charCodeAt(0) < ZERO) return toInteger(value);
+  let number = 0;
+  for (let i = 0; i < value.length; i++) number = number * 10 + value.charCodeAt(i) - ZERO;
+  return number;
+}
+
 /** By type id: how a value is read, and how a computed one is, having no column to be decoded by. */
 const PARSERS: Record<number, [read: Parser, computed?: Parser] | undefined> = {
   16: [(value) => value === 't'],
-  20: [toInteger],
-  21: [Number],
-  23: [Number],
+  20: [integer],
+  21: [integer],
+  23: [integer],
   25: [asIs],
   114: [asIs, JSON.parse],
   700: [Number],
@@ -64,11 +73,18 @@ function send(library: typeof pg, client: pg.PoolClient, query: CompiledQuery, n
 }
 
 function parse(library: typeof pg, { rows, types }: Result, untyped: readonly number[]): Stored[][] {
-  types.forEach((id, at) => {
+  const parsers = types.map((id, at) => {
     const [read, computed] = PARSERS[id] ?? [library.types.getTypeParser(id) as Parser];
-    const parser = computed && untyped.includes(at) ? computed : read;
-    if (parser !== asIs) for (const row of rows) if (row[at] !== null) row[at] = parser(row[at] as string);
+    return computed && untyped.includes(at) ? computed : read;
   });
+  for (const row of rows) {
+    for (let at = 0; at < row.length; at++) {
+      const parser = parsers[at];
+      const value = row[at] as string | null;
+      // Called by name, it can be inlined.
+      if (value !== null && parser !== asIs) row[at] = parser === integer ? integer(value) : parser(value);
+    }
+  }
   return rows;
 }
 

@@ -1,0 +1,44 @@
+import type { CompiledQuery } from 'kysely';
+import type { FieldPacket } from 'mysql2';
+import { Cache } from '../../support/cache.js';
+
+/** The server's limit is for all its clients together, and by default is about 100 for each. */
+const MOST_PREPARED = 50;
+const LONGEST_PREPARED = 8000;
+/** A list of values makes another statement for each length. */
+const MOST_PARAMETERS = 20;
+/** FLOAT and TIME, which the binary protocol may spell otherwise than text does. */
+const SPELT_OTHERWISE = new Set<unknown>([4, 11]);
+/** The server or a proxy has lost the statement, cannot prepare it, has too many, or fails to prepare it again. */
+const REFUSALS = new Set<unknown>([1243, 1295, 1461, 1615]);
+
+/** Any other value means something else as a parameter than as a literal: a bigint would be compared as a double. */
+const isSameBound = (value: unknown): boolean =>
+  typeof value === 'string' || typeof value === 'boolean' || Number.isSafeInteger(value);
+
+/** Decides which statements one connection prepares. */
+export class Preparing {
+  readonly #seen = new Cache<true>(200);
+  /** False for a statement that has turned out to need text. */
+  readonly #prepared = new Map<string, boolean>();
+
+  /** A statement is prepared the second time it is met, so that one-off shapes do not use up the places. */
+  takes({ sql, parameters }: CompiledQuery): boolean {
+    if (sql.length > LONGEST_PREPARED || parameters.length > MOST_PARAMETERS || !parameters.every(isSameBound))
+      return false;
+    const known = this.#prepared.get(sql);
+    if (known !== undefined || this.#prepared.size >= MOST_PREPARED) return known ?? false;
+    if (this.#seen.get(sql)) this.#prepared.set(sql, true);
+    else this.#seen.set(sql, true);
+    return this.#prepared.has(sql);
+  }
+
+  /** Whether the statement must run again as text, as it will from now on. */
+  givesUp({ sql }: CompiledQuery, error: { errno?: number } | null, fields: FieldPacket[]): boolean {
+    const needsText = error
+      ? REFUSALS.has(error.errno)
+      : fields.some(({ columnType }) => SPELT_OTHERWISE.has(columnType));
+    if (needsText) this.#prepared.set(sql, false);
+    return needsText;
+  }
+}
