@@ -46,6 +46,8 @@ export async function fetchChildren(
       : (plan.page.limit ?? Infinity);
   const { rows, slots, counts } = children;
   const hasMore = new Set<number>();
+  // A declared key can repeat, in a view or an inherited table. What came along with the parents then repeats too.
+  if (keys.hasRepeats && run.kept(load)) run.forget();
   const { shortcut } = load;
   const found = run.kept(load) ?? (await fetchRows(load, parents, run, shortcut?.partition));
   const isAstray = shortcut && found.some((row) => row[shortcut.targetAt] === null);

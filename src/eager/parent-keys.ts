@@ -10,6 +10,8 @@ export class ParentKeys {
   readonly keys: NumberedKey[] = [];
   /** For each owner its slot, or -1 if no child can match its key. */
   readonly ownerSlots: number[] = [];
+  /** Whether two owners have the same key. */
+  hasRepeats = false;
   readonly #slots = new Map<unknown, number>();
   readonly #columns: readonly Column[];
   readonly #whole: number[];
@@ -28,6 +30,8 @@ export class ParentKeys {
       if (slot === undefined) {
         this.#slots.set(token, (slot = this.keys.length));
         this.keys.push({ slot, values });
+      } else {
+        this.hasRepeats = true;
       }
       this.ownerSlots.push(slot);
     }

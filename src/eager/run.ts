@@ -42,6 +42,10 @@ export class Run {
     (this.#kept ??= new Map()).set(load, rows);
   }
 
+  forget(): void {
+    this.#kept = undefined;
+  }
+
   kept(load: Load): Stored[][] | undefined {
     this.signal?.throwIfAborted();
     return this.#kept?.get(load);

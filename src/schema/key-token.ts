@@ -3,9 +3,9 @@ import { type Stored, toInteger } from './decode.js';
 
 function normal(value: Stored, { storedType }: Column): unknown {
   if (typeof value === 'number') return value;
+  if (value instanceof Uint8Array) return `\0${Buffer.from(value).toString('hex')}`;
   if (storedType === 'integer') return toInteger(value);
   if (typeof value === 'string') return storedType === 'uuid' ? value.toLowerCase() : value;
-  if (value instanceof Uint8Array) return `\0${Buffer.from(value).toString('hex')}`;
   return typeof value === 'object' ? `\0${JSON.stringify(value)}` : value;
 }
 

@@ -27,6 +27,7 @@ function layOut(sql) {
       return isSubquery.at(-1) ? `(${newLine()}` : '(';
     }
     if (isSubquery.at(-1) === false) return ' ';
+    if (/^ _level\d \(/.test(rest) && at > 'with'.length) return newLine();
     if (rest.startsWith(' row_number(')) return `${newLine()}  `;
     return CLAUSE.test(rest) || sql.slice(0, at).endsWith('union all') ? newLine() : ' ';
   });

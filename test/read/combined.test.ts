@@ -131,6 +131,19 @@ eachEngine(
       await expectSame(2, 'Articles', build);
     });
 
+    test('fetches the children again if a declared key turns out to repeat', async () => {
+      await db.run('create view twice as select id from authors union all select id from authors');
+      const repeating = {
+        ...tables,
+        Twice(table) {
+          const options = { className: 'Articles', foreignKey: 'author_id', limit: 3, sort: 'id' };
+          table.setPrimaryKey('id').partitionableHasMany('Firsts', options);
+        },
+      };
+      const build = (query) => query.orderBy('id').limit(3).contain('Firsts.TopComments');
+      expect(idsIn(await expectSame(3, 'Twice', build, repeating), 'firsts')).toEqual([[1], [1], [2]]);
+    });
+
     test('sends two statements where padding the rows would cost more', async () => {
       const fields = Object.fromEntries(Array.from({ length: 200 }, (_, i) => [`f${i}`, sql`id + 1`]));
       await expectSame(2, 'Articles', (query) => page(query).selectAlso(fields).contain('TopComments'));

@@ -421,3 +421,25 @@ eachEngine(
   },
   ['mysql'],
 );
+
+eachEngine(
+  'a key column that holds both bytes and other values',
+  (db) => {
+    eachStrategy(db, (open) => {
+      test.each(['int', 'blob'])('matches each by its own kind, when declared %s', async (type) => {
+        const keys = [1, new Uint8Array([1]), 'ab', new Uint8Array([0xab])];
+        await db.create({ parents: { id: 'id', code: type }, children: { id: 'id', code: type, $indexes: ['code'] } });
+        await db.insert({ parents: keys.map((code) => ({ code })), children: keys.map((code) => ({ code })) });
+        const options = { foreignKey: 'code', bindingKey: 'code', limit: 2, sort: 'id' };
+        const orm = await open({ Parents: (table) => table.partitionableHasMany('Children', options) });
+        for (const id of ['ASC', 'DESC']) {
+          const found = await orm.get('Parents').find().orderBy({ id }).contain('Children').toArray();
+          expect(found.map(({ children }) => children.map((child) => child.id))).toEqual(
+            found.map((parent) => [parent.id]),
+          );
+        }
+      });
+    });
+  },
+  ['sqlite'],
+);

@@ -11,6 +11,7 @@ const COLUMNS = {
   large: ['bigint', ['-9223372036854775808', '9007199254740991', '9007199254740992']],
   larger: ['bigint unsigned', ['0', '9007199254740993', '18446744073709551615']],
   bits: ['bit(9)', ['0', '1', '511']],
+  word: ['bit(64)', ['0', '1', '18446744073709551615']],
   flag: ['boolean', ['0', '1', '1']],
   years: ['year', ['1901', '2024', '2155']],
   price: ['decimal(30,10)', ['-0.0000000001', '0', '12345678901234567890.0123456789']],
@@ -66,6 +67,7 @@ eachEngine(
                 .orderBy('id')
                 .toArray(),
             );
+        lists.push(...(await thrice(samples.find().where({ 'value LIKE': '%1%' }).orderBy('id'))));
         let cursor = null;
         for (let page = 0; page < 5 && name !== 'settings'; page++) {
           const article = await orm.get('Articles').get(1, { contain: { Samples: (query) => query.after(cursor) } });

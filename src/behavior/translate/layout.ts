@@ -1,7 +1,6 @@
 import { type Expression, sql } from 'kysely';
 import type { Association } from '../../association/association.js';
 import type { Row } from '../../entity/entity.js';
-import { equalTo } from '../../query/conditions.js';
 import type { Query } from '../../query/query.js';
 import type { Table } from '../../table/table.js';
 import { misconfigured, type TranslateConfig } from './config.js';
@@ -76,8 +75,8 @@ export abstract class Layout {
   }
 
   protected joinStore(query: Query, alias: string, where: Row, isRequired: boolean): void {
-    const keys = this.foreignKey.map((name, i) => [name, this.#keyAs(name, this.primaryKey[i])] as const);
-    const on = equalTo([...Object.entries({ ...this.scope, ...where }), ...keys], alias);
+    const keys = this.foreignKey.map((name, i) => [name, this.#keyAs(name, this.primaryKey[i])]);
+    const on = equal({ ...this.scope, ...where, ...Object.fromEntries(keys) }, `${alias}.`);
     query[isRequired ? 'innerJoin' : 'leftJoin']({ [alias]: this.store.getTable() }, on);
   }
 
@@ -92,27 +91,30 @@ export abstract class Layout {
   async write(key: readonly unknown[], { where, values }: Entry): Promise<void> {
     const { store } = this;
     const identity = { ...this.#owner(key), ...where };
-    const isThis = equalTo(Object.entries(identity));
-    const row = await store.find().where(isThis).disableHydration().first();
+    const row = await store.find().where(equal(identity)).disableHydration().first();
     const after = new Map(Object.entries({ ...row, ...values }));
     if (this.contents.every((name) => (after.get(name) ?? null) === null)) {
-      if (row) await store.deleteAll(isThis);
+      if (row) await store.deleteAll(equal(identity));
     } else if (row) {
-      await store.updateAll(values, isThis);
+      await store.updateAll(values, equal(identity));
     } else {
       await store.saveOrFail(Object.assign(store.newEmptyEntity(), identity, values));
     }
   }
 
   async move(from: readonly unknown[], to: readonly unknown[]): Promise<void> {
-    await this.store.updateAll(this.#owner(to), equalTo(Object.entries(this.#owner(from))));
+    await this.store.updateAll(this.#owner(to), equal(this.#owner(from)));
   }
 
   async remove(key: readonly unknown[]): Promise<void> {
-    await this.store.deleteAll(equalTo(Object.entries(this.#owner(key))));
+    await this.store.deleteAll(equal(this.#owner(key)));
   }
 
   #owner(key: readonly unknown[]): Row {
     return { ...this.scope, ...Object.fromEntries(this.foreignKey.map((name, i) => [name, key[i]])) };
   }
+}
+
+function equal(values: Row, prefix = ''): Row {
+  return Object.fromEntries(Object.entries(values).map(([name, value]) => [`${prefix}${name} =`, value]));
 }

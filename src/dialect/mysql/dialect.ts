@@ -123,6 +123,8 @@ export class MysqlDialect extends Dialect {
   }
 
   override bind(value: Stored, column: Column | undefined): Sql {
+    // As a parameter a number is a double, against which a BIT is read as signed.
+    if (column?.baseType === 'bit' && typeof value === 'number') return bind(BigInt(value));
     if (typeof value !== 'string' || !column) return bind(value);
     // A numeral in quotes would be compared as a double.
     if (column.storedType === 'integer') return bind(toInteger(value));

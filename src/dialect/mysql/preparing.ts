@@ -11,6 +11,8 @@ const MOST_PARAMETERS = 20;
 const SPELT_OTHERWISE = new Set<unknown>([4, 11]);
 /** The server or a proxy has lost the statement, cannot prepare it, has too many, or fails to prepare it again. */
 const REFUSALS = new Set<unknown>([1243, 1295, 1461, 1615]);
+/** A parameter has the client's collation, where a literal has the connection's. */
+const MIXED_COLLATIONS = new Set<unknown>([1267, 1270, 1271]);
 
 /** Any other value means something else as a parameter than as a literal: a bigint would be compared as a double. */
 const isSameBound = (value: unknown): boolean =>
@@ -36,7 +38,7 @@ export class Preparing {
   /** Whether the statement must run again as text, as it will from now on. */
   givesUp({ sql }: CompiledQuery, error: { errno?: number } | null, fields: FieldPacket[]): boolean {
     const needsText = error
-      ? REFUSALS.has(error.errno)
+      ? REFUSALS.has(error.errno) || MIXED_COLLATIONS.has(error.errno)
       : fields.some(({ columnType }) => SPELT_OTHERWISE.has(columnType));
     if (needsText) this.#prepared.set(sql, false);
     return needsText;

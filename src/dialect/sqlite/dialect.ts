@@ -27,6 +27,12 @@ function toJsonList(values: readonly Stored[]): string {
   return values.every(Number.isFinite) ? JSON.stringify(values) : `[${values.map(toJson).join()}]`;
 }
 
+/** JSON has no bytes, so a list must be all bytes or none for them to be told from text. A column can hold both. */
+function isMixed(values: readonly Stored[]): boolean {
+  const isBytes = values[0] instanceof Uint8Array;
+  return values.some((value) => value instanceof Uint8Array !== isBytes);
+}
+
 /** Microseconds since 1970 of a timestamp in any of the spellings that SQLite's date functions read. */
 function instant(value: Sql): Sql {
   const fraction = sql`case when substr(${value}, 20, 1) = '.' then cast(round(cast(substr(${value}, 20) as real) * 1e6) as integer) else 0 end`;
@@ -120,11 +126,14 @@ export class SqliteDialect extends Dialect {
 
   override inList(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
     if (values.length === 1) return sql`${expression} = ${this.bind(values[0], column)}`;
+    if (isMixed(values)) return super.inList(expression, values, column);
     const value = this.#fromJson(text('value'), column, values[0]);
     return sql`${expression} in (select ${value} from json_each(${bind(toJsonList(values))}))`;
   }
 
   keyList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {
+    if (columns.some((_column, i) => isMixed(keys.map(({ values }) => values[i]))))
+      return this.positionList(keys, columns);
     // An object from slot to key, since json_each() gives both without parsing anything twice.
     const isSingle = columns.length === 1;
     const entries = keys.map(
@@ -141,8 +150,10 @@ export class SqliteDialect extends Dialect {
   }
 
   override valueList(keys: readonly NumberedKey[], column: Column): Sql {
-    const list = bind(toJsonList(keys.map(({ values }) => values[0])));
-    return sql`(select ${this.#fromJson(text('value'), column, keys[0].values[0])} as _k0 from json_each(${list})) as ${KEYS}`;
+    const values = keys.map((key) => key.values[0]);
+    if (isMixed(values)) return this.positionList(keys, [column]);
+    const list = bind(toJsonList(values));
+    return sql`(select ${this.#fromJson(text('value'), column, values[0])} as _k0 from json_each(${list})) as ${KEYS}`;
   }
 
   /** Bound one by one, since JSON would not bring every float back whole, nor tell bytes from text. */
