@@ -21,12 +21,18 @@ export async function race(runs, seconds) {
   const rounds = Math.max(MIN_ROUNDS, Math.round(budget / roundMs));
   const sparse = Math.ceil(rounds / ROUNDS_WHEN_FAR_BEHIND);
 
+  // A shared machine changes its pace by half from one second to the next, so each turn is set against its round's.
+  const close = runners.filter(isClose);
+  const paces = [];
   for (let round = 0; round < rounds; round++) {
-    for (const runner of orderFor(round, runners)) {
-      if (isClose(runner) || round % sparse === 0) runner.samples.push(...(await turn(runner.run, TURN_MS)));
-    }
+    const times = new Map();
+    for (const runner of orderFor(round, round % sparse === 0 ? runners : close))
+      times.set(runner, median(await turn(runner.run, TURN_MS)));
+    const pace = Math.exp(close.reduce((sum, runner) => sum + Math.log(times.get(runner)), 0) / close.length);
+    paces.push(pace);
+    for (const [runner, ms] of times) runner.samples.push(ms / pace);
   }
-  return runners.map((runner) => median(runner.samples));
+  return runners.map((runner) => median(runner.samples) * median(paces));
 }
 
 /** V8 takes thousands of calls to optimise what runs only once in each. */

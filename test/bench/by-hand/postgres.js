@@ -76,7 +76,7 @@ export async function open(url) {
         'JSON, one statement': fromJsonRows(cell, prepare(json)),
         'window over keys': withChildren(sql.windowOverKeys),
         'window over hashed keys': withChildren((relation) =>
-          sql.windowOverKeys(relation, 'IN (SELECT unnest($1::int[]))'),
+          sql.windowOverKeys(relation, 'IN (SELECT unnest($1::int[]))', `AND r.n + 0 BETWEEN 1 AND ${relation.limit}`),
         ),
         'window over rows': withChildren(sql.windowOverRows),
         'every child': withChildren(sql.everyChild),

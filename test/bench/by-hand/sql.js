@@ -31,10 +31,10 @@ const ranked = (relation, select, isWanted) => `
   SELECT ${select}, row_number() OVER (PARTITION BY s.${relation.foreignKey} ORDER BY ${order(relation, 's')}) AS n
   FROM ${relation.table} s WHERE s.${relation.foreignKey} ${isWanted}`;
 
-export const windowOverKeys = (relation, isWanted) => `
+export const windowOverKeys = (relation, isWanted, hint = '') => `
   SELECT ${columns(relation, 'c')} FROM (${ranked(relation, 's.id', isWanted)}) r
   JOIN ${relation.table} c ON c.id = r.id ${joinTarget(relation, 'c')}
-  WHERE r.n <= ${relation.limit}`;
+  WHERE r.n <= ${relation.limit} ${hint}`;
 
 export const windowOverRows = (relation, isWanted) => `
   SELECT ${columns(relation, 'c')} FROM (${ranked(relation, 's.*', isWanted)}) c ${joinTarget(relation, 'c')}
