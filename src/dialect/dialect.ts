@@ -187,6 +187,9 @@ export abstract class Dialect {
   /** Values of a column as the rows of `_places (_n, _winner)`, which may depend on the tables before it. */
   placesOf?(values: readonly Sql[], column: Column): Sql | undefined;
 
+  /** A condition that repeats `rank <= end`, for a planner that takes it to keep far more rows than it does. */
+  hintFewRows?(rank: Sql, end: number): Sql;
+
   /** `inList` for a column with no index, where every row of the table is tested. */
   inListUnindexed(expression: Sql, values: readonly Stored[], column: Column): Sql {
     return this.inList(expression, values, column);

@@ -6,6 +6,7 @@ import { isRandom } from '../query/outline.js';
 import { isPartial, type Select } from '../query/select.js';
 import type { Term } from '../query/source.js';
 import { type QueryState, rangeOf } from '../query/state.js';
+import { areExactKeys } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
 import { show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
@@ -105,9 +106,7 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
   }
 
   const { foreignKey } = statement;
-  const hasExactKeys = link.childKey.every(
-    (column, i) => column.exactKey && link.sourceKey[i].exactKey && column.storedType === link.sourceKey[i].storedType,
-  );
+  const hasExactKeys = link.childKey.every((column, i) => areExactKeys(column, link.sourceKey[i]));
   const isExact = hasExactKeys && !statement.isOneGroup;
   const foreignKeyAt = isExact ? foreignKey.map((term) => statement.shapes.at(term)) : undefined;
   if (statement.order.length > 0 && !hasCursors) statement.breakTies();

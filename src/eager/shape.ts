@@ -20,6 +20,8 @@ export class ShapeBuilder {
   readonly loads: { path: Path; loaded: Loaded; key: Term[] }[] = [];
   /** Those of joined associations, innermost first. */
   readonly formatters: { path: Path; formatters: QueryState['formatters'] }[] = [];
+  /** Terms that equal another in every row, and so are read from its position. */
+  readonly twins = new Map<Term, Term>();
   readonly #positions = new Map<Term, number>();
 
   /** @param selected What the select lists of all the statement's queries name. */
@@ -29,7 +31,8 @@ export class ShapeBuilder {
   ) {}
 
   /** A term's position in the row. It is selected if it is not yet. */
-  at(term: Term): number {
+  at(given: Term): number {
+    const term = this.twins.get(given) ?? given;
     let position = this.#positions.get(term);
     if (position === undefined) this.#positions.set(term, (position = this.columns.push(term) - 1));
     return position;

@@ -7,6 +7,7 @@ import { Resolver } from '../query/resolver.js';
 import { type Select, sqlOf } from '../query/select.js';
 import { type OrderTerm, parseSort } from '../query/sort.js';
 import type { Source, Term } from '../query/source.js';
+import { areExactKeys } from '../schema/column.js';
 import { QueryError } from '../support/errors.js';
 import { type RowMixing, rowMixingOf } from './aggregates.js';
 import { Grouping } from './grouping.js';
@@ -81,9 +82,19 @@ export class Statement {
       : undefined);
     this.order = order.map((item) => this.#sortable(item));
     this.shapes = new ShapeBuilder(selected, grouping);
+    if (link?.junction && !grouping && !state.distinct) this.#pairKeys(link);
     this.shape = this.shapes.shapeOf(root, []);
     const distinct = state.distinct?.map((field) => resolver.term(field));
     this.#distinct = distinct && withoutImplied(distinct.length > 0 ? distinct : this.shapes.compared);
+  }
+
+  /** A junction's key to its target is the target's own, so one of them is enough to fetch. */
+  #pairKeys({ junction, childKey }: Link): void {
+    junction!.foreignKey.forEach((column, i) => {
+      const other = junction!.targetKey[i];
+      if (areExactKeys(column, other) && !childKey.includes(column))
+        this.shapes.twins.set(this.from.first.column(column.name)!, this.root.column(other.name)!);
+    });
   }
 
   #sortable(item: OrderTerm): OrderTerm {

@@ -1,6 +1,7 @@
 import { flatten, subquery, viewOf } from '../query/nesting.js';
 import { helperTerm, render, type Select, sqlOf, windowTerm } from '../query/select.js';
 import type { Term } from '../query/source.js';
+import { isUnique } from '../schema/column.js';
 import { and, FALSE, join, type Sql, sql, text } from '../sql/fragment.js';
 import { endOf, tieRank } from './page.js';
 import { afterCursors, childrenOf, fetchChildren, SLOT } from './parents.js';
@@ -39,7 +40,10 @@ export class Ranking {
     this.ranked = render(select, list);
 
     const bounds = page.offset ? [sql`_ranked._rank > ${text(page.offset)}`] : [];
-    if (end !== undefined) bounds.push(sql`_ranked.${text(page.withTies ? '_tie' : '_rank')} <= ${text(end)}`);
+    const rank = page.withTies ? sql`_ranked._tie` : sql`_ranked._rank`;
+    if (end !== undefined) bounds.push(sql`${rank} <= ${text(end)}`);
+    if (end !== undefined && select.dialect.hintFewRows && isLookedUp(children))
+      bounds.push(select.dialect.hintFewRows(rank, end));
     this.isWanted = page.limit === 0 ? FALSE : and(bounds);
   }
 
@@ -85,6 +89,12 @@ export class Ranking {
   #matching(terms: readonly Term[]): Sql {
     return and(terms.map((term, i) => sql`_ranked.${this.#names[i]} = ${term.sql}`));
   }
+}
+
+/** Whether an index finds each ranked row with no more to join, so that a plan for few rows is linear for many. */
+function isLookedUp({ key, joins }: Select): boolean {
+  const names = key?.map(({ name }) => name);
+  return joins.length === 0 && names !== undefined && isUnique(key![0].source!.schema!.indexes(), names);
 }
 
 /** Gives a key to rows that have none: those of a view, of a grouped or distinct query, or of a join that repeats them. */

@@ -80,6 +80,11 @@ export interface ReflectedTable {
   readonly foreignKeys: ForeignKey[];
 }
 
+/** @internal Whether values of two columns are equal in the database exactly when they are in JavaScript. */
+export function areExactKeys(a: Column, b: Column): boolean {
+  return a.exactKey && b.exactKey && a.storedType === b.storedType;
+}
+
 /** @internal Whether an index lets at most one row have any given values in these columns. */
 export function isUnique(indexes: readonly Index[], names: readonly (string | undefined)[]): boolean {
   return indexes.some(({ unique, columns }) => unique && columns.every((name) => names.includes(name)));

@@ -4,6 +4,7 @@ import { PartitionableBelongsToMany, PartitionableHasMany } from 'partitionable'
 import { beforeAll, describe, expect, test } from 'vitest';
 import { blogTables, createBlog } from '../support/blog.js';
 import { eachEngine, plain } from '../support/database.js';
+import { RANKING_STRATEGIES } from '../support/engines.js';
 
 const SHAPES = {
   inSubqueryTable: /^select .* in \(select _ranked\S+ from \(select .*row_number\(\)/,
@@ -125,6 +126,20 @@ eachEngine('auto and explain', (db) => {
       expect(statement.sql).toMatch(/limit 3$|top \(3\)/);
     });
   });
+
+  test.runIf(db.engine === 'postgres')(
+    'the ranking strategies look their winners up, and scan no table for them',
+    async () => {
+      await db.run(
+        'insert into sorted (post_id, votes) select 100 + i / 100, i from generate_series(1, 30000) as i',
+        'analyze sorted',
+      );
+      for (const filterStrategy of RANKING_STRATEGIES) {
+        const { plan } = await child((await posts({ filterStrategy })).find().contain('Sorted'));
+        expect(plan.join('\n'), filterStrategy).not.toMatch(/Seq Scan/);
+      }
+    },
+  );
 
   describe('explain', () => {
     test('tells each statement as it was sent, with its strategy and plan', async () => {

@@ -101,6 +101,11 @@ export class PostgresDialect extends Dialect {
     return sql`${expression} in (select unnest(${arrayOf(values, column)}))`;
   }
 
+  /** It expects a third or all of the rows, and would scan the table for them. Of a range it expects one in 200. */
+  override hintFewRows(rank: Sql, end: number): Sql {
+    return sql`${rank} + 0 between 1 and ${text(end)}`;
+  }
+
   override positionList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {
     return this.keyList(keys, columns);
   }
