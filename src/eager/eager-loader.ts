@@ -19,7 +19,7 @@ import { type Explanation, explainSteps } from './explain.js';
 import { type Plan, planRoot } from './plan.js';
 import { cachedPlan } from './plan-cache.js';
 import { prepare, type Prepared } from './prepare.js';
-import { Run, serverFor, type Step } from './run.js';
+import { Run, serverFor, type Step, stepOf } from './run.js';
 import { format, objectsOf } from './select-loader.js';
 import { Statement } from './statement.js';
 
@@ -36,11 +36,11 @@ function planFind(find: Prepared): { plan: Plan; opening: Opening } {
 
 function planCount(find: Prepared): Step {
   const select = flatten(new Statement(find).select());
-  return stepOf(find, fetching({ ...select, columns: [helperTerm(text('count(*)'))], order: [] }));
-}
-
-function stepOf({ where, table }: Prepared, statement: Sql): Step {
-  return { where, queries: [table._context.dialect.compile(statement)] };
+  return stepOf(
+    find.where,
+    select.dialect,
+    fetching({ ...select, columns: [helperTerm(text('count(*)'))], order: [] }),
+  );
 }
 
 function planStream(find: Prepared): Plan {
@@ -83,7 +83,7 @@ export class EagerLoader implements Runner {
       const results = await this.context.database.read(where, async (transaction) => {
         const run = new Run(transaction ?? session, signal);
         const statement = rootStatement(plan, { limit, offset, withTies: false }, position);
-        const rows = await run.rows(stepOf(find, statement), plan.untyped);
+        const rows = await run.rows(stepOf(where, plan.select.dialect, statement), plan.untyped);
         left = rows.length < limit ? 0 : left - limit;
         offset = undefined;
         position = plan.positionAt.map((at) => rows.at(-1)?.[at]);

@@ -65,11 +65,13 @@ function describe(
 
 export async function explainSteps(steps: readonly Step[], session: Session): Promise<Explanation> {
   const statements: ExplainedStatement[] = [];
+  const plans = new Map<CompiledQuery, string[]>();
   for (const { where, queries, strategy, reason, partition, sentWith } of steps) {
-    const planOf = ({ query }: CompiledQuery): Promise<string[]> =>
-      session.server.dialect.explain(session.runner(where), toNode(query));
     for (const query of sentWith?.queries ?? queries) {
       const { sql, parameters } = query;
+      const plan =
+        plans.get(query) ?? (await session.server.dialect.explain(session.runner(where), toNode(query.query)));
+      plans.set(query, plan);
       statements.push({
         path: where,
         sentWith: sentWith?.where,
@@ -77,7 +79,7 @@ export async function explainSteps(steps: readonly Step[], session: Session): Pr
         parameters,
         strategy,
         reason,
-        plan: await planOf(query),
+        plan,
         missingIndex: partition && missingIndex(partition),
       });
     }

@@ -6,7 +6,7 @@ import { isPartial } from '../query/select.js';
 import type { Stored } from '../schema/decode.js';
 import type { Sql } from '../sql/fragment.js';
 import type { Attachment, Load, Plan } from './plan.js';
-import type { Run, Step } from './run.js';
+import { type Run, type Step, stepOf } from './run.js';
 
 /** The first statement of a find. Under `auto` it may bring along children, which then need none of their own. */
 export interface Opening {
@@ -24,12 +24,13 @@ interface Rider {
 }
 
 const MANY: Crowd = { count: Infinity, hasCursors: false };
+
 /** Whether each of a plan's rows has a key of its own, which SQL hands on as we would. */
 function feeds({ select }: Plan, { key, load }: Attachment): boolean {
   const first = select.key?.[0].source;
   // Text has a collation, which could clash with the child's.
-  const isPlain = load.link.sourceKey.every(({ storedType }) => storedType !== 'string');
-  return load.partition.isExact && isPlain && first !== undefined && key[0].source === first && first.isUniqueOn(key);
+  const hasNoText = load.link.sourceKey.every(({ storedType }) => storedType !== 'string');
+  return load.partition.isExact && hasNoText && first !== undefined && key[0].source === first && first.isUniqueOn(key);
 }
 
 /** Why `auto` would seek these children from a key list, if it would. */
@@ -65,7 +66,6 @@ function addRiders(plan: Plan, levels: Level[], riders: Rider[]): void {
 
 export function planOpening(root: Plan, statement: Sql): Opening {
   const { dialect, ctes, columns } = root.select;
-  const stepOf = (whole: Sql): Step => ({ where: root.where, queries: [dialect.compile(whole)] });
   const mostRows = root.isOneRow ? 1 : (root.page.limit ?? Infinity);
   const levels: Level[] = [{ statement, width: columns.length, mostRows, presentAt: 0, isShared: false }];
   const riders: Rider[] = [];
@@ -75,12 +75,16 @@ export function planOpening(root: Plan, statement: Sql): Opening {
 
   if (riders.length > 0) {
     const { statement: whole, offsets, split } = combine(dialect, levels);
-    const step = stepOf(whole);
+    const step = stepOf(root.where, dialect, whole);
     const plans = [root, ...riders.map(({ load }) => load.plan)];
     const untyped = plans.flatMap((plan, i) => plan.untyped.map((at) => at + offsets[i]));
     if (step.queries[0].parameters.length <= dialect.maxParameters) return { step, untyped, riders, split };
   }
-  return { step: { ...stepOf(statement), isPlain: root.isPlain }, untyped: root.untyped, riders: [] };
+  return {
+    step: { ...stepOf(root.where, dialect, statement), isPlain: root.isPlain },
+    untyped: root.untyped,
+    riders: [],
+  };
 }
 
 /** Gives the parents' rows, and leaves the riders' with the run. */

@@ -167,11 +167,12 @@ function finish(find: Prepared, statement: Statement, page: Page, positionAt: nu
   const { where, state } = find;
   const { shapes, shape, from } = statement;
   let hydrate: Plan['hydrate'] | undefined;
+  const allLoaded = loadedIn(find);
   const loads = shapes.loads.map(({ path, loaded, key }) => ({
     path,
     key,
     keyAt: key.map((term) => shapes.at(term)),
-    place: loadedIn(find).indexOf(loaded),
+    place: allLoaded.indexOf(loaded),
     load: loadOf(loaded),
   }));
   const select = statement.select();

@@ -1,8 +1,10 @@
 import type { CompiledQuery } from 'kysely';
 import type { Session } from '../database/session.js';
+import type { Dialect } from '../dialect/dialect.js';
 import type { Partition } from '../partition/partition.js';
 import type { Statements } from '../partition/statements.js';
 import type { Stored } from '../schema/decode.js';
+import type { Sql } from '../sql/fragment.js';
 import type { Load } from './plan.js';
 import type { Prepared } from './prepare.js';
 
@@ -14,6 +16,10 @@ export interface Step extends Statements {
   isPlain?: boolean;
   /** The step whose statement fetches this one's rows too. */
   sentWith?: Step;
+}
+
+export function stepOf(where: string, dialect: Dialect, statement: Sql): Step {
+  return { where, queries: [dialect.compile(statement)] };
 }
 
 function wantsPrimary({ state, joined, loaded }: Prepared): boolean {

@@ -65,19 +65,6 @@ function keysOf(select: Select, key: readonly Term[]): Parents['subquery'] {
   return { sql: render(select, list), names };
 }
 
-/** A parent's children mostly come in a row, and a slice takes less memory than a list that grew. */
-function bySlot(children: object[], slots: readonly number[], size: number): object[][] {
-  const lists = new Array<object[]>(size);
-  for (let start = 0, end = 1; start < children.length; start = end++) {
-    const slot = slots[start];
-    while (end < children.length && slots[end] === slot) end++;
-    if (lists[slot] === undefined) lists[slot] = children.slice(start, end);
-    else for (let i = start; i < end; i++) lists[slot].push(children[i]);
-  }
-  for (let slot = 0; slot < size; slot++) lists[slot] ??= [];
-  return lists;
-}
-
 /** Sets an association's properties on its owners. A null among them is a joined row that was missing. */
 export async function loadAssociation(
   load: Load,
@@ -94,7 +81,9 @@ export async function loadAssociation(
       : undefined;
   const children = await objectsOf(plan, rows, repeat, run);
 
-  const results: unknown[] = bySlot(children, slots, keys.keys.length);
+  const lists = keys.keys.map((): object[] => []);
+  for (let i = 0; i < children.length; i++) lists[slots[i]].push(children[i]);
+  const results: unknown[] = lists;
   if (plan.formatters.length > 0) {
     // The last one is for owners whose key is null.
     if (keys.ownerSlots.includes(-1)) results.push([]);

@@ -61,20 +61,24 @@ eachEngine(
 
     test.each([
       ['an offset', (query) => page(query).offset(1)],
-      [
-        'ties',
-        (query) =>
-          query
-            .orderBy('published')
-            .where({ id: sql`author_id` })
-            .limit(2)
-            .withTies()
-            .orderBy('id'),
-      ],
+      ['ties allowed', (query) => page(query).limit(2).withTies()],
       ['no rows', (query) => page(query).where({ 'id >': 99 })],
       ['the key left out', (query) => page(query).select('author_id')],
     ])('serves parents with %s', async (_title, build) => {
       await expectSame(1, 'Articles', (query) => build(query).contain('TopComments'));
+    });
+
+    test('serves parents that tie', async () => {
+      const build = (query) => query.orderBy({ published: 'DESC' }).limit(1).withTies().contain('TopComments');
+      const found = await build(
+        (await db.connect(tables, { filterStrategy: 'auto' })).get('Articles').find(),
+      ).toArray();
+      expect(
+        idsIn(
+          found.toSorted((a, b) => a.id - b.id),
+          'top_comments',
+        ),
+      ).toEqual([[2, 4], [6]]);
     });
 
     test('reads computed values at every level', async () => {

@@ -6,7 +6,7 @@ import { eachEngine, eachStrategy, plain } from '../support/database.js';
 eachEngine('a limit per parent', (db) => {
   beforeAll(() => createBlog(db));
 
-  eachStrategy(db, (open) => {
+  eachStrategy(db, (open, strategy) => {
     const articles = async (tables = blogTables) => (await open(tables)).get('Articles');
     const top = async (callback, tables = blogTables) =>
       (await articles(tables)).find().orderBy('id').contain('TopComments', callback).toArray();
@@ -14,7 +14,7 @@ eachEngine('a limit per parent', (db) => {
 
     test('gives each parent its own top rows, with ties broken by the key, in two statements at most', async () => {
       expect(await topIds(true)).toEqual([[2, 4], [6], []]);
-      expect(db.statements.length).toBeLessThanOrEqual(2);
+      expect(db.statements).toHaveLength(strategy === 'auto' && db.engine === 'postgres' ? 1 : 2);
     });
 
     test('shows no helper column', async () => {

@@ -19,7 +19,7 @@ const cursorsOf = (rows) => rows.map((row) => row.comments_page.endCursor);
 eachEngine('paging per parent', (db) => {
   beforeAll(() => createBlog(db));
 
-  eachStrategy(db, (open) => {
+  eachStrategy(db, (open, strategy) => {
     const articles = async () => (await open(tables)).get('Articles');
 
     test('counts all matching children, and tells whether there are more', async () => {
@@ -40,7 +40,7 @@ eachEngine('paging per parent', (db) => {
       const table = await articles();
       table.TopComments.setCountProperty(null);
       expect((await load(table)).map((row) => row.comments_page.hasMore)).toEqual([true, false, false]);
-      expect(db.statements.length).toBeLessThanOrEqual(2);
+      expect(db.statements).toHaveLength(strategy === 'auto' && db.engine === 'postgres' ? 1 : 2);
       expect(db.statements.join()).not.toMatch(/count\(/);
     });
 

@@ -1,6 +1,6 @@
 import type { CompiledQuery } from 'kysely';
 import type { FieldPacket } from 'mysql2';
-import { Cache } from '../../support/cache.js';
+import { Repeats } from '../repeats.js';
 
 /** The server's limit is for all its clients together, and by default is about 100 for each. */
 const MOST_PREPARED = 50;
@@ -20,19 +20,13 @@ const isSameBound = (value: unknown): boolean =>
 
 /** Decides which statements one connection prepares. */
 export class Preparing {
-  readonly #seen = new Cache<true>(200);
-  /** False for a statement that has turned out to need text. */
-  readonly #prepared = new Map<string, boolean>();
+  readonly #repeats = new Repeats(MOST_PREPARED);
+  readonly #needText = new Set<string>();
 
-  /** A statement is prepared the second time it is met, so that one-off shapes do not use up the places. */
   takes({ sql, parameters }: CompiledQuery): boolean {
-    if (sql.length > LONGEST_PREPARED || parameters.length > MOST_PARAMETERS || !parameters.every(isSameBound))
-      return false;
-    const known = this.#prepared.get(sql);
-    if (known !== undefined || this.#prepared.size >= MOST_PREPARED) return known ?? false;
-    if (this.#seen.get(sql)) this.#prepared.set(sql, true);
-    else this.#seen.set(sql, true);
-    return this.#prepared.has(sql);
+    const fits =
+      sql.length <= LONGEST_PREPARED && parameters.length <= MOST_PARAMETERS && parameters.every(isSameBound);
+    return fits && !this.#needText.has(sql) && this.#repeats.numberOf(sql) !== undefined;
   }
 
   /** Whether the statement must run again as text, as it will from now on. */
@@ -40,7 +34,7 @@ export class Preparing {
     const needsText = error
       ? REFUSALS.has(error.errno) || MIXED_COLLATIONS.has(error.errno)
       : fields.some(({ columnType }) => SPELT_OTHERWISE.has(columnType));
-    if (needsText) this.#prepared.set(sql, false);
+    if (needsText) this.#needText.add(sql);
     return needsText;
   }
 }

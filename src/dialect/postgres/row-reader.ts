@@ -2,8 +2,8 @@ import type { CompiledQuery } from 'kysely';
 import type pg from 'pg';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { parseTimestamp } from '../../schema/time.js';
-import { Cache } from '../../support/cache.js';
 import type { RowReader } from '../engine.js';
+import { Repeats } from '../repeats.js';
 
 type Parser = (value: string) => unknown;
 
@@ -89,30 +89,23 @@ function parse(library: typeof pg, { rows, types }: Result, untyped: readonly nu
 }
 
 export function rowReader(library: typeof pg, client: pg.PoolClient, mayPrepare: boolean): RowReader['readRows'] {
-  const names = new Map<string, string>();
-  const seen = new Cache<true>(MOST_PREPARED);
-  let prepared = 0;
+  const repeats = new Repeats(MOST_PREPARED);
 
-  /** A statement is prepared the second time it is met, so that one-off shapes do not use up the places. */
-  function nameOf(text: string, values: readonly unknown[]): string | undefined {
-    if (!mayPrepare || text.length > LONGEST_PREPARED) return undefined;
-    if (values.some(isLongList)) return undefined;
-    let name = names.get(text);
-    if (name || prepared >= MOST_PREPARED) return name;
-    if (seen.get(text)) names.set(text, (name = `partitionable_${++prepared}`));
-    else seen.set(text, true);
-    return name;
+  function nameOf({ sql, parameters }: CompiledQuery): string | undefined {
+    if (!mayPrepare || sql.length > LONGEST_PREPARED || parameters.some(isLongList)) return undefined;
+    const number = repeats.numberOf(sql);
+    return number === undefined ? undefined : `partitionable_${number}`;
   }
 
   return async (query, untyped) => {
-    const name = nameOf(query.sql, query.parameters);
+    const name = nameOf(query);
     let result: Result;
     try {
       result = await send(library, client, query, name);
     } catch (error) {
       if (!name || (error as pg.DatabaseError).code !== STALE_PLAN) throw error;
       // A column changed its type since. In a transaction the second try fails too, and the first error says more.
-      names.delete(query.sql);
+      repeats.forget(query.sql);
       result = await send(library, client, query).catch(() => Promise.reject(error));
     }
     return parse(library, result, untyped);
