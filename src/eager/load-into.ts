@@ -8,7 +8,7 @@ import { ParentKeys } from './parent-keys.js';
 import { loadOf } from './plan.js';
 import { prepareBelow } from './prepare.js';
 import { Run, serverFor } from './run.js';
-import { loadAssociation } from './select-loader.js';
+import { attach, loadAssociation } from './select-loader.js';
 
 /** Loads what a query contains into rows that are already there. */
 export function loadInto(query: Query, owners: readonly object[]): Promise<void> {
@@ -27,6 +27,10 @@ export function loadInto(query: Query, owners: readonly object[]): Promise<void>
       return new ParentKeys(link, rows, [...link.sourceKey.keys()]);
     });
     const run = new Run(transaction ?? serverFor(find));
-    for (const [i, load] of loads.entries()) await loadAssociation(load, owners, keys[i], undefined, run);
+    for (const [i, load] of loads.entries()) {
+      const values = await loadAssociation(load, keys[i], undefined, run);
+      for (const [at, name] of find.loaded[i].association._properties().entries())
+        owners.forEach((owner, n) => attach(owner, name, values[at][n]));
+    }
   });
 }

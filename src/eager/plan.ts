@@ -1,5 +1,5 @@
 import type { Link } from '../association/association.js';
-import { hydratorFor } from '../entity/hydrator.js';
+import { type Hydrate, hydratorFor } from '../entity/hydrator.js';
 import type { FilterStrategy, Page, Partition } from '../partition/partition.js';
 import { checkStrategy } from '../partition/statements.js';
 import { isRandom } from '../query/outline.js';
@@ -7,7 +7,6 @@ import { isPartial, type Select } from '../query/select.js';
 import type { Term } from '../query/source.js';
 import { type QueryState, rangeOf } from '../query/state.js';
 import { areExactKeys } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
 import { show } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import { type Cursor, Cursors } from './cursor.js';
@@ -33,15 +32,14 @@ export interface Plan {
   isOneRow: boolean;
   /** Whether an association at any depth below it is given cursors. */
   isContinued: boolean;
-  hydrate: (rows: readonly Stored[][]) => object[];
+  hydrate: Hydrate;
   loads: Attachment[];
   joinedFormatters: ShapeBuilder['formatters'];
   formatters: QueryState['formatters'];
 }
 
-/** Where the owners of an association are, in the objects and in the rows. */
+/** Where the keys of an association's owners are in the rows. */
 export interface Attachment {
-  path: readonly string[];
   key: Term[];
   keyAt: number[];
   /** Its place in `loadedIn()` of the prepared query. */
@@ -56,7 +54,6 @@ export interface Load {
   /** A faster partition, which gives the same rows unless one of them is null at `targetAt`. */
   shortcut?: { partition: Partition; targetAt: number };
   link: Link;
-  property: string;
   isSingle: boolean;
   bySubquery: boolean;
   filterStrategy: FilterStrategy;
@@ -129,13 +126,11 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
   checkStrategy(partition, filterStrategy);
   const cursors = hasCursors ? new Cursors(association, partition) : undefined;
   const bySubquery = strategy === 'subquery' && isExact;
-  const property = association.getProperty();
   return {
     plan,
     partition,
     shortcut: targetAt === undefined ? undefined : { partition: lenient(partition, statement), targetAt },
     link,
-    property,
     isSingle,
     bySubquery,
     filterStrategy,
@@ -166,10 +161,9 @@ function addPositions(statement: Statement, where: string, what: string): number
 function finish(find: Prepared, statement: Statement, page: Page, positionAt: number[]): Plan {
   const { where, state } = find;
   const { shapes, shape, from } = statement;
-  let hydrate: Plan['hydrate'] | undefined;
+  let hydrate: Hydrate | undefined;
   const allLoaded = loadedIn(find);
-  const loads = shapes.loads.map(({ path, loaded, key }) => ({
-    path,
+  const loads = shapes.loads.map(({ loaded, key }) => ({
     key,
     keyAt: key.map((term) => shapes.at(term)),
     place: allLoaded.indexOf(loaded),
@@ -189,7 +183,7 @@ function finish(find: Prepared, statement: Statement, page: Page, positionAt: nu
     isPlain: !page.withTies && statement.isPlain,
     isOneRow: from.first.isUniqueOn(from.pinned),
     isContinued: loads.some(({ load }) => load.given || load.plan.isContinued),
-    hydrate: (rows) => (hydrate ??= hydratorFor(shape))(rows),
+    hydrate: (rows, loaded) => (hydrate ??= hydratorFor(shape))(rows, loaded),
     loads,
     joinedFormatters: shapes.formatters,
     formatters: state.formatters,

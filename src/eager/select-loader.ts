@@ -14,7 +14,7 @@ import { ParentKeys } from './parent-keys.js';
 import type { Attachment, Load, Plan } from './plan.js';
 import type { Run } from './run.js';
 
-function attach(owner: object, name: string, value: unknown): void {
+export function attach(owner: object, name: string, value: unknown): void {
   if (owner instanceof Tracked) Tracked.setLoaded(owner, name, value);
   else setOwn(owner, name, value);
 }
@@ -26,8 +26,11 @@ function follow(object: object, path: readonly string[]): object | null {
 }
 
 /** Like `Promise.all`, but a failure waits for the rest, so that no work outlives the call that started it. */
-async function allSettled(work: Promise<void>[]): Promise<void> {
-  for (const result of await Promise.allSettled(work)) if (result.status === 'rejected') throw result.reason;
+async function allSettled<T>(work: Promise<T>[]): Promise<T[]> {
+  return (await Promise.allSettled(work)).map((result) => {
+    if (result.status === 'rejected') throw result.reason;
+    return result.value;
+  });
 }
 
 export async function format(results: unknown, formatters: QueryState['formatters']): Promise<unknown> {
@@ -41,15 +44,16 @@ export async function format(results: unknown, formatters: QueryState['formatter
  * @param repeat A select of the same rows, for the `subquery` strategy.
  */
 export async function objectsOf(plan: Plan, rows: Stored[][], repeat: Select | undefined, run: Run): Promise<object[]> {
-  const objects = plan.hydrate(rows);
-  const loadInto = ({ path, key, keyAt, load }: Attachment): Promise<void> => {
-    const owners = path.length === 0 ? objects : objects.map((object) => follow(object, path));
+  const loadOne = ({ key, keyAt, load }: Attachment): Promise<unknown[][]> => {
     const subquery = repeat && load.bySubquery ? keysOf(repeat, key) : undefined;
-    return loadAssociation(load, owners, new ParentKeys(load.link, rows, keyAt), subquery, run);
+    return loadAssociation(load, new ParentKeys(load.link, rows, keyAt), subquery, run);
   };
-  if (plan.loads.length > 1 && !run.steps) await allSettled(plan.loads.map(async (attachment) => loadInto(attachment)));
-  else for (const attachment of plan.loads) await loadInto(attachment);
+  const loaded: unknown[][] = [];
+  if (plan.loads.length > 1 && !run.steps)
+    loaded.push(...(await allSettled(plan.loads.map(async (attachment) => loadOne(attachment)))).flat());
+  else for (const attachment of plan.loads) loaded.push(...(await loadOne(attachment)));
 
+  const objects = plan.hydrate(rows, loaded);
   for (const { path, formatters } of plan.joinedFormatters) {
     for (const object of objects) {
       const child = follow(object, path);
@@ -65,15 +69,14 @@ function keysOf(select: Select, key: readonly Term[]): Parents['subquery'] {
   return { sql: render(select, list), names };
 }
 
-/** Sets an association's properties on its owners. A null among them is a joined row that was missing. */
+/** For each of an association's properties, its value for each owner. */
 export async function loadAssociation(
   load: Load,
-  owners: readonly (object | null)[],
   keys: ParentKeys,
   subquery: Parents['subquery'],
   run: Run,
-): Promise<void> {
-  const { plan, property, isSingle, countProperty, pageInfoProperty } = load;
+): Promise<unknown[][]> {
+  const { plan, isSingle, countProperty, pageInfoProperty } = load;
   const { rows, slots, counts, pages } = await fetchChildren(load, keys, subquery, run);
   const repeat =
     subquery && plan.isRepeatable
@@ -90,15 +93,15 @@ export async function loadAssociation(
     for (let slot = 0; slot < results.length; slot++) results[slot] = await format(results[slot], plan.formatters);
   }
 
-  const isShared = keys.keys.length < owners.length;
-  for (let i = 0; i < owners.length; i++) {
-    const owner = owners[i];
-    if (!owner) continue;
-    const slot = keys.ownerSlots[i];
+  const { ownerSlots } = keys;
+  const isShared = keys.keys.length < ownerSlots.length;
+  const valueOf = (slot: number): unknown => {
     const result = results[slot < 0 ? keys.keys.length : slot] ?? [];
-    attach(owner, property, isSingle ? firstOf(result) : isShared && Array.isArray(result) ? result.slice() : result);
-    if (countProperty !== undefined) attach(owner, countProperty, counts[slot] ?? 0);
-    if (pageInfoProperty !== undefined)
-      attach(owner, pageInfoProperty, { hasMore: false, endCursor: null, ...pages?.[slot] });
-  }
+    return isSingle ? firstOf(result) : isShared && Array.isArray(result) ? result.slice() : result;
+  };
+  const values = [ownerSlots.map(valueOf)];
+  if (countProperty !== undefined) values.push(ownerSlots.map((slot) => counts[slot] ?? 0));
+  if (pageInfoProperty !== undefined)
+    values.push(ownerSlots.map((slot) => ({ hasMore: false, endCursor: null, ...pages?.[slot] })));
+  return values;
 }

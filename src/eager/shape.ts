@@ -17,12 +17,13 @@ export class ShapeBuilder {
   readonly columns: Term[] = [];
   /** The fields by which `distinct()` compares rows: all but those of junctions and matches. */
   readonly compared: Term[] = [];
-  readonly loads: { path: Path; loaded: Loaded; key: Term[] }[] = [];
+  readonly loads: { loaded: Loaded; key: Term[] }[] = [];
   /** Those of joined associations, innermost first. */
   readonly formatters: { path: Path; formatters: QueryState['formatters'] }[] = [];
   /** Terms that equal another in every row, and so are read from its position. */
   readonly twins = new Map<Term, Term>();
   readonly #positions = new Map<Term, number>();
+  #loadedCount = 0;
 
   /** @param selected What the select lists of all the statement's queries name. */
   constructor(
@@ -63,14 +64,14 @@ export class ShapeBuilder {
     if (node.junction && role === 'own') add(JOIN_DATA, node.junction, 'junction');
     const matches = role === 'own' ? this.#matches(node, [...path, '_matchingData']) : [];
     if (matches.length > 0)
-      shape.nested.push({ name: '_matchingData', shape: { fields: [], nested: matches, reserved: [] } });
+      shape.nested.push({ name: '_matchingData', shape: { fields: [], nested: matches, loaded: [] } });
     for (const { source: other } of node.manual) {
       if (this.#isSelected(other)) shape.nested.push({ name: other.alias, shape: this.#flat(other, [], role) });
     }
     for (const loaded of find.loaded) {
       const key = source.columns(loaded.link.sourceKey);
-      this.loads.push({ path, loaded, key });
-      shape.reserved.push(...loaded.association._properties());
+      this.loads.push({ loaded, key });
+      for (const name of loaded.association._properties()) shape.loaded.push({ name, at: this.#loadedCount++ });
     }
     checkNames(shape, find.where);
     return shape;
@@ -89,7 +90,7 @@ export class ShapeBuilder {
       if (role === 'own' || named.includes(field)) this.compared.push(term);
       return { name: field.name, at: this.at(term), column: term.column };
     });
-    return { fields, nested: [], reserved: [] };
+    return { fields, nested: [], loaded: [] };
   }
 
   #presence(source: Source, keyName: string): number | undefined {
@@ -129,8 +130,8 @@ export class ShapeBuilder {
   }
 }
 
-function checkNames({ fields, nested, reserved }: Shape, where: string): void {
-  for (const name of [...nested.map((child) => child.name), ...reserved]) {
+function checkNames({ fields, nested, loaded }: Shape, where: string): void {
+  for (const { name } of [...nested, ...loaded]) {
     if (fields.some((field) => field.name === name)) {
       throw new QueryError(
         `${where}: a selected field and an association both want the property '${name}'. Rename the field.`,

@@ -1,10 +1,10 @@
 import type { Column } from '../schema/column.js';
 import { decoderFor, type Stored } from '../schema/decode.js';
-import { Cache } from '../support/cache.js';
+import { Cache, memoized } from '../support/cache.js';
 import { setOwn } from '../support/object.js';
 import type { Entity } from './entity.js';
 import { teachJson } from './json.js';
-import { copyOf, type Snapshot, Tracked } from './state.js';
+import { copyOf, type Layout, Tracked } from './state.js';
 
 /** How the values of a row become one object, with the objects of joined tables inside it. */
 export interface Shape {
@@ -12,18 +12,19 @@ export interface Shape {
   entityClass?: typeof Entity;
   fields: { name: string; at: number; column?: Column }[];
   nested: { name: string; shape: Shape }[];
-  /** Properties that later statements fill. Having them from the start keeps the objects fast. */
-  reserved: string[];
+  /** Properties that other statements have fetched, each with the position of its list in `loaded`. */
+  loaded: { name: string; at: number }[];
   /** The position that is null when a joined row is missing. */
   presentAt?: number;
 }
 
-type Hydrate = (rows: readonly Stored[][]) => object[];
-
-/** An entity that outlives its neighbours keeps the loaded values of this many alive. */
-const ROWS_PER_SNAPSHOT = 64;
+/** Each list of `loaded` has a value for every row. */
+export type Hydrate = (rows: readonly Stored[][], loaded: readonly unknown[][]) => object[];
 
 const compiled = new Cache<(helpers: unknown[]) => Hydrate>(500);
+
+let classCount = 0;
+const numberOf = memoized((_entityClass: typeof Entity): number => classCount++);
 
 /**
  * Writes one function per result shape, since a generic loop over the fields is several times slower.
@@ -31,8 +32,6 @@ const compiled = new Cache<(helpers: unknown[]) => Hydrate>(500);
  */
 class Writer {
   readonly helpers: unknown[] = [];
-  locals = '';
-  perSnapshot = '';
   #objects = 0;
 
   #use(helper: unknown): string {
@@ -55,7 +54,7 @@ class Writer {
     const entries: [name: string, value: string][] = [
       ...shape.fields.map((field): [string, string] => [field.name, this.#decoded(field)]),
       ...shape.nested.map(({ name }, i): [string, string] => [name, nested[i].variable]),
-      ...shape.reserved.map((name): [string, string] => [name, 'null']),
+      ...shape.loaded.map(({ name, at }): [string, string] => [name, `loaded[${at}][n]`]),
     ];
     const build = shape.entityClass ? this.#entity(shape, variable, entries) : this.#plain(shape, variable, entries);
     const body = nested.map(({ code }) => code).join('') + build;
@@ -74,28 +73,23 @@ class Writer {
     return `${variable} = { ${entries.map(([name, value]) => `${key(name)}: ${value}`).join(', ')} }; ${teach}`;
   }
 
-  #entity({ entityClass, fields, nested, reserved }: Shape, variable: string, entries: [string, string][]): string {
-    const layout: Snapshot['fields'] = [
-      ...fields,
-      ...nested.map(({ name }) => ({ name })),
-      ...reserved.map((name) => ({ name })),
-    ];
-    const [snapshot, values] = [`${variable}Snapshot`, `${variable}Values`];
-    this.locals += `, ${snapshot}, ${values}`;
-    this.perSnapshot += `${snapshot} = { fields: ${this.#use(layout)}, values: ${values} = new Array(count * ${layout.length}) };`;
-
-    let code = `${variable} = new ${this.#use(entityClass)}(); const at = n * ${layout.length};`;
-    entries.forEach(([name, value], i) => {
-      const key = JSON.stringify(name);
-      code +=
-        name in entityClass!.prototype
-          ? `${this.#use(setOwn)}(${variable}, ${key}, ${value});`
-          : `${variable}[${key}] = ${value};`;
-      const stored = i < fields.length ? `row[${fields[i].at}]` : value;
+  #entity({ entityClass, fields, nested, loaded }: Shape, variable: string, entries: [string, string][]): string {
+    const layout: Layout = [...fields, ...nested, ...loaded].map(({ name }, i) => ({ name, column: fields[i]?.column }));
+    const stores = entries.map(([name, value]) =>
+      name in entityClass!.prototype
+        ? `${this.#use(setOwn)}(${variable}, ${JSON.stringify(name)}, ${value});`
+        : `${variable}[${JSON.stringify(name)}] = ${value};`,
+    );
+    const copy = (value: string): string => `${this.#use(copyOf)}(${value})`;
+    const snapshot = [
+      this.#use(layout),
       // A driver's array is the very one that the entity holds.
-      code += `${values}[at + ${i}] = ${fields[i]?.column?.type === 'other' ? `${this.#use(copyOf)}(${stored})` : stored};\n`;
-    });
-    return `${code}${this.#use(Tracked.link)}(${variable}, ${snapshot}, at);`;
+      ...fields.map(({ at, column }) => (column?.type === 'other' ? copy(`row[${at}]`) : `row[${at}]`)),
+      ...entries.slice(fields.length).map(([, value], i) => (i < nested.length ? value : copy(value))),
+    ];
+    // V8 is fastest where code meets one class only, so the number keeps two classes from sharing theirs.
+    return `${variable} = new ${this.#use(entityClass)}(/* ${numberOf(entityClass!)} */); ${stores.join(' ')}
+      ${this.#use(Tracked.link)}(${variable}, [${snapshot.join()}]);`;
   }
 }
 
@@ -104,17 +98,12 @@ export function hydratorFor(shape: Shape): Hydrate {
   const { code, variable } = writer.write(shape);
   const source = `
     const [${writer.helpers.map((_helper, i) => `h${i}`).join()}] = helpers;
-    return (rows) => {
+    return (rows, loaded) => {
       const objects = [];
-      let value${writer.locals};
-      for (let start = 0; start < rows.length; start += ${ROWS_PER_SNAPSHOT}) {
-        const count = Math.min(${ROWS_PER_SNAPSHOT}, rows.length - start);
-        ${writer.perSnapshot}
-        for (let n = 0; n < count; n++) {
-          const row = rows[start + n];
-          ${code}
-          objects.push(${variable});
-        }
+      for (let n = 0, value; n < rows.length; n++) {
+        const row = rows[n];
+        ${code}
+        objects.push(${variable});
       }
       return objects;
     };`;

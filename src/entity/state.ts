@@ -6,14 +6,11 @@ import { isPlainObject } from '../support/check.js';
 import { QueryError } from '../support/errors.js';
 import { type Fields, getOwn, setOwn } from '../support/object.js';
 
-/**
- * What a run of entities looked like when they were loaded, in one flat array. An array or a map for each
- * would take more memory than the entities themselves, and most are never changed.
- */
-export interface Snapshot {
-  readonly fields: readonly { name: string; column?: Column }[];
-  readonly values: Stored[];
-}
+/** The fields of a loaded entity. One without a column holds its value as it is. */
+export type Layout = readonly { name: string; column?: Column }[];
+
+/** What an entity looked like when it was loaded. Most are never changed, and so never need a whole `State`. */
+type Snapshot = [layout: Layout, ...values: Stored[]];
 
 /** A field's errors. They hold for as long as the field keeps the value that it had when they were set. */
 interface FieldErrors {
@@ -39,18 +36,16 @@ export interface State {
 /** Holds an entity's state where no column can collide with it, and nothing can enumerate it. */
 export class Tracked {
   #state: State | Snapshot | undefined;
-  #at = 0;
 
   /** @internal */
-  static link(entity: Tracked, snapshot: Snapshot, at: number): void {
+  static link(entity: Tracked, snapshot: Snapshot): void {
     entity.#state = snapshot;
-    entity.#at = at;
   }
 
   /** @internal */
   static stateOf(entity: Tracked): State {
     const current = entity.#state;
-    if (current && 'isNew' in current) return current;
+    if (current && !Array.isArray(current)) return current;
     const state: State = {
       isNew: !current,
       original: new Map(),
@@ -59,8 +54,8 @@ export class Tracked {
       errors: new Map(),
       pending: new Set(),
     };
-    current?.fields.forEach(({ name, column }, i) => {
-      const stored = current.values[entity.#at + i];
+    current?.[0].forEach(({ name, column }, i) => {
+      const stored = current[i + 1];
       state.original.set(name, decode(stored, column));
       if (column) state.stored.set(name, stored);
     });
@@ -70,13 +65,6 @@ export class Tracked {
   /** @internal Sets a field as part of what was loaded, so that it does not count as a change. */
   static setLoaded(entity: Tracked, name: string, value: unknown): void {
     setOwn(entity, name, value);
-    const current = entity.#state;
-    if (current && 'fields' in current) {
-      const { fields, values } = current;
-      for (let i = fields.length - 1; i >= 0; i--) {
-        if (fields[i].name === name) return void (values[entity.#at + i] = copyOf(value));
-      }
-    }
     Tracked.stateOf(entity).original.set(name, copyOf(value));
   }
 }
