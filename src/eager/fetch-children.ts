@@ -44,14 +44,18 @@ export async function fetchChildren(
     : plan.page.withTies
       ? Infinity
       : (plan.page.limit ?? Infinity);
-  const { rows, slots, counts } = children;
+  const { counts } = children;
   const hasMore = new Set<number>();
   // A declared key can repeat, in a view or an inherited table. What came along with the parents then repeats too.
   if (keys.hasRepeats && run.kept(load)) run.forget();
   const { shortcut } = load;
   const found = run.kept(load) ?? (await fetchRows(load, parents, run, shortcut?.partition));
   const isAstray = shortcut && found.some((row) => row[shortcut.targetAt] === null);
-  for (const row of isAstray ? await withoutDangling(load, found, keys, parents, run) : found) {
+  const rows = (children.rows = isAstray ? await withoutDangling(load, found, keys, parents, run) : found);
+  const slots = (children.slots = new Array<number>(rows.length));
+  let taken = 0;
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
     const slot = keys.slotOfRow(row, load.foreignKeyAt);
     // A subquery can meet a parent that was added since the parents were read.
     if (slot === undefined) continue;
@@ -59,10 +63,11 @@ export async function fetchChildren(
       hasMore.add(slot);
     } else {
       counts[slot]++;
-      rows.push(row);
-      slots.push(slot);
+      rows[taken] = row;
+      slots[taken++] = slot;
     }
   }
+  if (taken < rows.length) rows.length = slots.length = taken;
 
   if (load.pageInfoProperty !== undefined) {
     const ends = new Map(rows.map((row, i) => [slots[i], plan.positionAt.map((at) => row[at])]));

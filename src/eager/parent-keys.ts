@@ -15,13 +15,20 @@ export class ParentKeys {
   readonly #slots = new Map<unknown, number>();
   readonly #columns: readonly Column[];
   readonly #whole: number[];
+  #lastToken: unknown;
+  #lastSlot: number | undefined;
 
   constructor({ sourceKey, childKey }: Link, rows: readonly (readonly Stored[])[], keyAt: readonly number[]) {
     this.#columns = childKey;
     this.#whole = keyAt.map((_at, i) => i);
     for (const row of rows) {
-      const values = keyAt.map((at, i) => convertKey(row[at], sourceKey[i], childKey[i]) ?? null);
-      if (values.includes(null)) {
+      const values = new Array<Stored>(keyAt.length);
+      let isWhole = true;
+      for (let i = 0; i < keyAt.length; i++) {
+        values[i] = convertKey(row[keyAt[i]], sourceKey[i], childKey[i]) ?? null;
+        isWhole &&= values[i] !== null;
+      }
+      if (!isWhole) {
         this.ownerSlots.push(-1);
         continue;
       }
@@ -43,6 +50,10 @@ export class ParentKeys {
 
   /** By the foreign key at these positions, or else by the slot in the last column. */
   slotOfRow(row: readonly Stored[], foreignKeyAt: readonly number[] | undefined): number | undefined {
-    return foreignKeyAt ? this.#slots.get(keyToken(row, this.#columns, foreignKeyAt)) : Number(row[row.length - 1]);
+    if (!foreignKeyAt) return Number(row[row.length - 1]);
+    const token = keyToken(row, this.#columns, foreignKeyAt);
+    // A parent's children mostly come in a row.
+    if (token !== this.#lastToken) this.#lastSlot = this.#slots.get((this.#lastToken = token));
+    return this.#lastSlot;
   }
 }

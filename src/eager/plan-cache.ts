@@ -1,5 +1,5 @@
 import type { Link } from '../association/association.js';
-import type { QueryState } from '../query/state.js';
+import { NONE, type QueryState } from '../query/state.js';
 import { memoized } from '../support/cache.js';
 import type { Joined, Loaded, Prepared } from './prepare.js';
 
@@ -11,7 +11,7 @@ const LONGEST_TEXT = 1000;
 const [LIST, OBJECT, END] = [Symbol(), Symbol(), Symbol()];
 
 /** What is in a prepared tree already, or has no bearing on a plan. */
-const UNPLANNED = new Set<keyof QueryState>(['contain', 'matching', 'options', 'cursors']);
+const UNPLANNED: ReadonlySet<string> = new Set<keyof QueryState>(['contain', 'matching', 'options', 'cursors']);
 
 /** All that a plan depends on, as a flat list that `===` can compare. */
 class Fingerprint {
@@ -45,11 +45,15 @@ class Fingerprint {
   }
 
   find({ where, table, state, junction, joined, loaded }: Prepared): this {
-    this.tokens.push(where, table, table.getSchema().byName, table.getEntityClass(), ...table._primaryKey(), END);
-    this.tokens.push(Boolean(state.cursors?.length));
+    this.tokens.push(where, table, table.getSchema().byName, table.getEntityClass(), Boolean(state.cursors?.length));
+    this.#list(table._primaryKey());
     for (const name in state) {
-      if (!UNPLANNED.has(name as keyof QueryState)) this.#value(state[name as keyof QueryState], 0);
+      const value = state[name as keyof QueryState];
+      if (value === NONE || value === undefined || value === false || UNPLANNED.has(name)) continue;
+      this.tokens.push(name);
+      this.#value(value, 0);
     }
+    this.tokens.push(END);
     if (junction) this.find(junction);
     for (const child of joined) this.child(child);
     for (const child of loaded) this.child(child);
@@ -75,8 +79,15 @@ class Fingerprint {
   }
 
   #link({ sourceKey, childKey, junction }: Link): void {
-    this.tokens.push(...sourceKey, ...childKey, END);
-    if (junction) this.tokens.push(...junction.foreignKey, ...junction.targetKey, END);
+    this.#list(sourceKey);
+    this.#list(childKey);
+    this.#list(junction?.foreignKey ?? NONE);
+    this.#list(junction?.targetKey ?? NONE);
+  }
+
+  #list(items: readonly unknown[]): void {
+    for (let i = 0; i < items.length; i++) this.tokens.push(items[i]);
+    this.tokens.push(END);
   }
 }
 

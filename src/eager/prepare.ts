@@ -57,12 +57,13 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
     const present = byAssociation(state.matching.filter(({ kind }) => kind !== 'absent'));
     for (const entries of [...present, ...absent]) yield* addMatch(parent, entries, depth + 1);
   }
+  if (state.contain.length === 0) return parent;
   for (const entries of byAssociation(state.contain)) yield* addContain(parent, entries, depth + 1, canJoin);
   return parent;
 }
 
 function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (readonly Entry[])[] {
-  return entries.length === 0 ? [] : groupBy(entries, ({ path }) => path[0]);
+  return entries.length === 1 ? [entries] : groupBy(entries, ({ path }) => path[0]);
 }
 
 function associationOf({ table, where }: Prepared, name: string): Association {

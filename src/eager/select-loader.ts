@@ -69,6 +69,15 @@ function keysOf(select: Select, key: readonly Term[]): Parents['subquery'] {
   return { sql: render(select, list), names };
 }
 
+/** A list that grows by push() takes room for 17 items, so each is made at its size. */
+function bySlot(children: object[], slots: readonly number[], size: number): object[][] {
+  const sizes = new Array<number>(size).fill(0);
+  for (let i = 0; i < slots.length; i++) sizes[slots[i]]++;
+  const lists = sizes.map((length) => new Array<object>(length));
+  for (let i = slots.length - 1; i >= 0; i--) lists[slots[i]][--sizes[slots[i]]] = children[i];
+  return lists;
+}
+
 /** For each of an association's properties, its value for each owner. */
 export async function loadAssociation(
   load: Load,
@@ -84,9 +93,7 @@ export async function loadAssociation(
       : undefined;
   const children = await objectsOf(plan, rows, repeat, run);
 
-  const lists = keys.keys.map((): object[] => []);
-  for (let i = 0; i < children.length; i++) lists[slots[i]].push(children[i]);
-  const results: unknown[] = lists;
+  const results: unknown[] = bySlot(children, slots, keys.keys.length);
   if (plan.formatters.length > 0) {
     // The last one is for owners whose key is null.
     if (keys.ownerSlots.includes(-1)) results.push([]);

@@ -99,11 +99,11 @@ export function hydratorFor(shape: Shape): Hydrate {
   const source = `
     const [${writer.helpers.map((_helper, i) => `h${i}`).join()}] = helpers;
     return (rows, loaded) => {
-      const objects = [];
+      const objects = new Array(rows.length);
       for (let n = 0, value; n < rows.length; n++) {
         const row = rows[n];
         ${code}
-        objects.push(${variable});
+        objects[n] = ${variable};
       }
       return objects;
     };`;

@@ -59,7 +59,8 @@ export interface QueryState {
   skipsListeners: boolean;
 }
 
-const NONE: readonly never[] = [];
+/** What every list is until something is added to it. */
+export const NONE: readonly never[] = [];
 const DEFAULT_PAGE_SIZE = 25;
 
 export function emptyState(): QueryState {
