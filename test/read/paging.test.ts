@@ -303,14 +303,22 @@ const SORTABLE = {
   bytes: ['bytes', [new Uint8Array([0x90]), new Uint8Array([0x93]), new Uint8Array([0x90, 1])]],
   day: ['date', ['2024-03-10', '1999-12-31']],
   size: ['string', ['small', 'large', 'medium']],
+  fit: ['string', ['large', 'small']],
+  code: ['string', ['a', 'a\t', 'B']],
 };
 
 eachEngine('paging one row at a time', (db) => {
   beforeAll(async () => {
     const types = Object.fromEntries(Object.entries(SORTABLE).map(([name, [type]]) => [name, type]));
     // Both engines' enums sort by position, not by text.
-    if (db.engine === 'postgres') await db.run("create type sizes as enum ('small', 'medium', 'large')");
+    if (db.engine === 'postgres')
+      await db.run("create type sizes as enum ('small', 'medium', 'large'); create domain fits as sizes");
     types.size = { postgres: 'sizes', mysql: "enum('small', 'medium', 'large')" }[db.engine] ?? 'string';
+    if (db.engine === 'postgres') Object.assign(types, { fit: 'fits', code: 'name collate "POSIX"' });
+    if (db.engine === 'mysql') {
+      const [{ version }] = await db.run('select version() as version');
+      types.code = `char(3) collate utf8mb4_unicode${version.includes('MariaDB') ? '_nopad' : ''}_ci`;
+    }
     await db.create({
       parents: { id: 'id', name: 'string' },
       children: { id: 'id', parent_id: 'integer', ...types, $indexes: ['parent_id'] },
@@ -323,6 +331,14 @@ eachEngine('paging one row at a time', (db) => {
     });
   });
 
+  test('finds rows by the same columns', async () => {
+    const children = (await db.connect({})).get('Children');
+    const counts = [{ fit: 'large' }, { 'fit IN': ['large', 'small'] }, { code: 'B' }, { 'code IN': ['B', 'c'] }].map(
+      (conditions) => children.find().where(conditions).count(),
+    );
+    expect(await Promise.all(counts)).toEqual([4, 7, 2, 2]);
+  });
+
   const sorts = [
     ...Object.keys(SORTABLE).map((name, i) => ({
       [name]: ['ASC', 'DESC', 'ASC NULLS LAST', 'DESC NULLS FIRST', 'ASC NULLS FIRST'][i % 5],
@@ -333,6 +349,7 @@ eachEngine('paging one row at a time', (db) => {
     [sql`coalesce(single, single)`, 'ASC'],
     [sql`large - 0`, 'DESC'],
     [sql`coalesce(name, name)`, 'DESC'],
+    [sql`lower(code)`, 'ASC'],
     [sql`id / 3.0`, 'DESC'],
     [sql`coalesce(moment, moment)`, 'ASC'],
   ];

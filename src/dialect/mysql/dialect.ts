@@ -99,7 +99,9 @@ export class MysqlDialect extends Dialect {
     return this.asText(inUtc);
   }
 
-  override sortValue(expression: Sql, { baseType }: Column): Sql | undefined {
+  override sortValue(expression: Sql, { baseType, cast, length }: Column): Sql | undefined {
+    // It sorts with its padding but compares without, which differ where a tab follows.
+    if (baseType === 'char' && cast?.includes('nopad')) return sql`rpad(${expression}, ${text(length!)}, ' ')`;
     // These sort by position but compare by text.
     return baseType === 'enum' || baseType === 'set' ? sql`(${expression} + 0)` : undefined;
   }
@@ -110,7 +112,8 @@ export class MysqlDialect extends Dialect {
     if (column) return this.read(expression, column);
     // A computed value may be one too. It alone differs from its text, and is printed otherwise after a sum.
     const printed = this.asText(expression);
-    const widened = sql`cast(${expression} + 0 as char(100))`;
+    // The spaces make room for all its digits. A cast would too, but has a collation that can clash with a text's.
+    const widened = sql`rtrim(concat(${expression} + 0, space(40)))`;
     return sql`case when ${expression} <> ${printed} and ${widened} <> ${printed} then ${widened} else ${printed} end`;
   }
 

@@ -22,6 +22,12 @@ function withZone(value: Stored, column: Column | undefined): Stored {
   return isZoneless && !/[+-][\d:]+$/.test(value) ? `${value}+00` : value;
 }
 
+/** A domain over an enum has none of the enum's operators. */
+function asEnum(expression: Sql, column: Column | undefined): Sql | undefined {
+  const isDomain = column?.baseType === 'enum' && column.nativeType !== column.cast;
+  return isDomain ? sql`${expression}::${text(column.cast!)}` : undefined;
+}
+
 function arrayOf(values: readonly Stored[], column: Column | undefined): Sql {
   // pg would escape each number as if it were text.
   const areNumbers = values.every((value) => typeof value === 'number');
@@ -62,6 +68,10 @@ export class PostgresDialect extends Dialect {
     return asText ? this.asText(expression) : expression;
   }
 
+  override sortValue(expression: Sql, column: Column): Sql | undefined {
+    return asEnum(expression, column);
+  }
+
   override readPosition(expression: Sql, column: Column | undefined): Sql {
     return column && column.storedType !== 'other' ? this.read(expression, column) : this.asText(expression);
   }
@@ -80,7 +90,8 @@ export class PostgresDialect extends Dialect {
   override bind(value: Stored, column: Column | undefined): Sql {
     // Left to itself the parameter would take the column's type, and a value too large for that is an error.
     if (column?.storedType === 'integer') return sql`${bind(value)}::int8`;
-    return bind(withZone(value, column));
+    // As a name it would have a collation of its own, which can clash with the column's.
+    return column?.baseType === 'name' ? sql`${bind(value)}::text` : bind(withZone(value, column));
   }
 
   override compare(expression: Sql, operator: SqlText, value: Stored, column: Column | undefined): Sql {
@@ -88,12 +99,12 @@ export class PostgresDialect extends Dialect {
     // The same goes for a fraction that is compared with a computed integer.
     const isFraction = !column && typeof value === 'number' && !Number.isInteger(value);
     if (isFraction) return sql`${expression} ${operator} ${bind(value)}::numeric`;
-    return super.compare(expression, operator, value, column);
+    return super.compare(asEnum(expression, column) ?? expression, operator, value, column);
   }
 
   override inList(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
     if (column?.baseType.endsWith('[]')) return super.inList(expression, values, column);
-    return sql`${expression} = any(${arrayOf(values, column)})`;
+    return sql`${asEnum(expression, column) ?? expression} = any(${arrayOf(values, column)})`;
   }
 
   /** `= any` would walk the array for each row, where this hashes it. */

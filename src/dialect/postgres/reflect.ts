@@ -55,7 +55,8 @@ export async function reflect(run: Run): Promise<CatalogRows> {
       not a.attnotnull as is_nullable, case when a.attgenerated = '' then pg_get_expr(e.adbin, e.adrelid) end as default_sql,
       a.attidentity <> '' or coalesce(pg_get_expr(e.adbin, e.adrelid) like 'nextval(%', false) as is_auto,
       a.attgenerated <> '' as is_generated,
-      case when y.typname in ('int2', 'int4', 'int8') then 'int8' else format_type(y.oid, -1) end as cast_to
+      case when y.typname in ('int2', 'int4', 'int8') then 'int8' when y.typname = 'name' then 'text'
+        else format_type(y.oid, -1) end as cast_to
     from pg_class as t
     join pg_namespace as n on n.oid = t.relnamespace
     join pg_attribute as a on a.attrelid = t.oid and a.attnum > 0 and not a.attisdropped
