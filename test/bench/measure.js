@@ -1,7 +1,9 @@
 import { checkRows, WrongRowsError } from './check.js';
-import { race, warmUp } from './race.js';
+import { median, race, warmUp } from './race.js';
 
 const HEAT_SHARE = 0.25;
+// The same statement can take a fifth longer on one connection than on the next, for as long as they live.
+const SESSIONS = 3;
 
 /**
  * Times `{ contender, cell }` entries against each other. Each comes back with `ms`, or with the `error` that kept
@@ -13,47 +15,57 @@ export async function measure(entries, { engine, scratch, seconds, isCold }) {
   try {
     const results = [];
     for (const { contender, cell } of entries) {
-      const session = await contender.open(engine.name, await scratch.urlOf(cell.dataset));
-      sessions.push(session);
-      results.push({ contender, cell, ...(await qualify(session, cell, seconds * HEAT_SHARE)) });
+      const url = await scratch.urlOf(cell.dataset);
+      for (let i = 0; i < SESSIONS; i++) sessions.push(await contender.open(engine.name, url));
+      results.push({ contender, cell, ...(await qualify(sessions.slice(-SESSIONS), cell, seconds * HEAT_SHARE)) });
     }
     const starters = results.filter((result) => !result.error);
-    if (isCold) for (const { run } of starters) await warmUp(run);
+    if (isCold) for (const { runs } of starters) await warmUp(allOf(runs));
     const times = await race(
-      starters.map((result) => result.run),
+      starters.flatMap((result) => result.runs),
       seconds,
     );
-    return results.map(({ run, ...result }) => (run ? { ...result, ms: times.shift() } : result));
+    const msPerCall = ({ turns }) => median(times.splice(0, SESSIONS)) / (turns?.length ?? 1);
+    return results.map(({ runs, ...result }) => (runs ? { ...result, ms: msPerCall(result.cell) } : result));
   } finally {
     for (const session of sessions) await session.close();
   }
 }
 
-function inTurn(runs) {
-  let calls = 0;
-  return runs.length === 1 ? runs[0] : () => runs[calls++ % runs.length]();
+/** Timed as one, so that ten small calls meet as many cold caches and collections as one large call does. */
+function allOf(runs) {
+  if (runs.length === 1) return runs[0];
+  return async () => {
+    for (const run of runs) await run();
+  };
 }
 
-async function qualify(session, cell, seconds) {
+/** A session's ways to load a cell, by name, once their rows are checked. */
+async function checkedWays(session, cell, only) {
   const turns = cell.turns ?? [cell];
   const waysByTurn = turns.map((turn) => session.waysToLoad(turn));
-  const ways = Object.keys(waysByTurn[0]).map((name) => [name, inTurn(waysByTurn.map((own) => own[name]))]);
-  try {
-    for (const [, run] of ways) {
-      for (const turn of turns) {
-        const rows = await run();
-        checkRows(turn, session.toPlain ? rows.map(session.toPlain) : rows);
-      }
+  const ways = new Map();
+  for (const name of only ?? Object.keys(waysByTurn[0])) {
+    const runs = waysByTurn.map((own) => own[name]);
+    for (const [i, run] of runs.entries()) {
+      const rows = await run();
+      checkRows(turns[i], session.toPlain ? rows.map(session.toPlain) : rows);
     }
+    ways.set(name, allOf(runs));
+  }
+  return ways;
+}
+
+async function qualify([first, ...others], cell, seconds) {
+  try {
+    const ways = await checkedWays(first, cell);
+    const names = [...ways.keys()];
+    const times = names.length > 1 ? await race([...ways.values()], seconds) : undefined;
+    const way = times ? names[times.indexOf(Math.min(...times))] : names[0];
+    const runs = [ways.get(way)];
+    for (const session of others) runs.push((await checkedWays(session, cell, [way])).get(way));
+    return times ? { runs, way, heat: Object.fromEntries(names.map((name, i) => [name, times[i]])) } : { runs };
   } catch (error) {
     return { error: error.message.split('\n')[0], wrongRows: error instanceof WrongRowsError };
   }
-  if (ways.length === 1) return { run: ways[0][1] };
-
-  const times = await race(
-    ways.map(([, run]) => run),
-    seconds,
-  );
-  const [way, run] = ways[times.indexOf(Math.min(...times))];
-  return { run, way, heat: Object.fromEntries(ways.map(([name], index) => [name, times[index]])) };
 }

@@ -1,4 +1,4 @@
-// Times the first page of each parent against a late one, under `seek`.
+// Times the first page of each parent against the second and a late one, under `seek`.
 import { isDeepStrictEqual } from 'node:util';
 import { connect } from '../../dist/index.js';
 import { race, warmUp } from './race.js';
@@ -15,15 +15,17 @@ export async function measurePaging({ scratch, seconds }) {
     const results = [];
     for (const parents of [1, 20, 200]) {
       const load = (change) => articles.find().orderBy('id').limit(parents).contain('Comments', change).toArray();
-      const cursors = (await load((query) => query.page(LATE_PAGE - 1))).map((article) => article.page.endCursor);
-      const first = () => load((query) => query.after(null));
-      const late = () => load((query) => query.after(cursors));
-      if (!isDeepStrictEqual(await late(), await load((query) => query.page(LATE_PAGE))))
-        throw new Error(`Page ${LATE_PAGE} by cursor differs from the one by offset.`);
+      const runs = [() => load((query) => query.after(null))];
+      for (const page of [2, LATE_PAGE]) {
+        const cursors = (await load((query) => query.page(page - 1))).map((article) => article.page.endCursor);
+        runs.push(() => load((query) => query.after(cursors)));
+        if (!isDeepStrictEqual(await runs.at(-1)(), await load((query) => query.page(page))))
+          throw new Error(`Page ${page} by cursor differs from the one by offset.`);
+      }
 
-      if (results.length === 0) for (const run of [first, late]) await warmUp(run);
-      const [firstMs, lateMs] = await race([first, late], seconds);
-      results.push({ parents, firstMs, lateMs });
+      if (results.length === 0) for (const run of runs) await warmUp(run);
+      const [firstMs, secondMs, lateMs] = await race(runs, seconds);
+      results.push({ parents, firstMs, secondMs, lateMs });
     }
     return results;
   } finally {

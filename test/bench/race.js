@@ -1,6 +1,6 @@
 // Times runners in turn, so that whatever else the machine is doing falls on all of them alike.
 
-const WARM_UP_SHARE = 0.1;
+const WARM_UP_SHARE = 0.05;
 const WARM_UP_CALLS = 8000;
 const LONGEST_WARM_UP_MS = 5000;
 // A turn is a burst of calls, so that a quick runner is not timed only on the caches a slow one has just emptied.
@@ -26,7 +26,7 @@ export async function race(runs, seconds) {
   const paces = [];
   for (let round = 0; round < rounds; round++) {
     const times = new Map();
-    for (const runner of orderFor(round, round % sparse === 0 ? runners : close))
+    for (const runner of shuffled(round % sparse === 0 ? runners : close))
       times.set(runner, median(await turn(runner.run, TURN_MS)));
     const pace = Math.exp(close.reduce((sum, runner) => sum + Math.log(times.get(runner)), 0) / close.length);
     paces.push(pace);
@@ -41,11 +41,10 @@ export async function warmUp(run) {
   for (let calls = 0; calls < WARM_UP_CALLS && performance.now() < end; calls++) await run();
 }
 
-// Reversed every other round as well as rotated, so that nobody always inherits the same neighbour's garbage.
-function orderFor(round, runners) {
-  const start = round % runners.length;
-  const rotated = [...runners.slice(start), ...runners.slice(0, start)];
-  return round % 2 ? rotated.reverse() : rotated;
+// So that nobody always inherits the same neighbour's caches and garbage.
+function shuffled(runners) {
+  const draws = new Map(runners.map((runner) => [runner, Math.random()]));
+  return runners.toSorted((a, b) => draws.get(a) - draws.get(b));
 }
 
 async function turn(run, ms) {
@@ -59,7 +58,7 @@ async function turn(run, ms) {
   return samples;
 }
 
-function median(samples) {
+export function median(samples) {
   const sorted = samples.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }

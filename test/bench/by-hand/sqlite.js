@@ -8,7 +8,7 @@ const IS_WANTED = 'IN (SELECT value FROM json_each(?))';
 
 const correlated = (relation, owners, key) => `
   SELECT ${sql.columns(relation, 'c')} FROM ${owners}
-  CROSS JOIN ${relation.table} c ON c.id IN (${sql.topKeysOfOne(relation, key)}) ${sql.joinTarget(relation, 'c')}`;
+  CROSS JOIN ${relation.table} c ON c.id ${relation.limit === 1 ? '=' : 'IN'} (${sql.topKeysOfOne(relation, key)}) ${sql.joinTarget(relation, 'c')}`;
 
 // The levels share their columns, with a row of nulls after each.
 function united(cell, prepare) {

@@ -75,10 +75,11 @@ function heats(grid) {
 
 const pagingTable = (paging) =>
   table(
-    ['Parents', 'Page 1', 'Page 1,000'],
-    paging.map(({ parents, firstMs, lateMs }) => [
+    ['Parents', 'Page 1', 'Page 2', 'Page 1,000'],
+    paging.map(({ parents, firstMs, secondMs, lateMs }) => [
       parents,
       figure(firstMs),
+      figure(secondMs),
       `${figure(lateMs)} (${times(lateMs / firstMs)})`,
     ]),
   );
