@@ -31,43 +31,22 @@ export async function fetchChildren(
   const cursors = load.cursors?.bySlot(load.given ?? [], keys);
   const positions = new Map([...(cursors ?? [])].map(([slot, { position }]) => [slot, position]));
   const parents: Parents = { keys: keys.keys, positions, subquery };
-  const children: Children = { rows: [], slots: [], counts: new Array<number>(keys.keys.length).fill(0) };
   if (keys.keys.length === 0) {
     // explain() shows the statement all the same.
     const nobody = { keys: [{ slot: 0, values: partition.foreignKey.map(() => null) }], positions };
     if (run.steps && !run.kept(load)) await fetchRows(load, nobody, run);
-    return children;
+    return { rows: [], slots: [], counts: [] };
   }
 
-  const most = load.isSingle
-    ? Math.min(plan.page.limit ?? 1, 1)
-    : plan.page.withTies
-      ? Infinity
-      : (plan.page.limit ?? Infinity);
-  const { counts } = children;
-  const hasMore = new Set<number>();
   // A declared key can repeat, in a view or an inherited table. What came along with the parents then repeats too.
   if (keys.hasRepeats && run.kept(load)) run.forget();
   const { shortcut } = load;
   const found = run.kept(load) ?? (await fetchRows(load, parents, run, shortcut?.partition));
   const isAstray = shortcut && found.some((row) => row[shortcut.targetAt] === null);
-  const rows = (children.rows = isAstray ? await withoutDangling(load, found, keys, parents, run) : found);
-  const slots = (children.slots = new Array<number>(rows.length));
-  let taken = 0;
-  for (let i = 0; i < rows.length; i++) {
-    const row = rows[i];
-    const slot = keys.slotOfRow(row, load.foreignKeyAt);
-    // A subquery can meet a parent that was added since the parents were read.
-    if (slot === undefined) continue;
-    if (counts[slot] >= most) {
-      hasMore.add(slot);
-    } else {
-      counts[slot]++;
-      rows[taken] = row;
-      slots[taken++] = slot;
-    }
-  }
-  if (taken < rows.length) rows.length = slots.length = taken;
+  const sound = isAstray ? await withoutDangling(load, found, keys, parents, run) : found;
+  const hasMore = new Set<number>();
+  const children = dealOut(load, sound, keys, hasMore);
+  const { rows, slots, counts } = children;
 
   if (load.pageInfoProperty !== undefined) {
     const ends = new Map(rows.map((row, i) => [slots[i], plan.positionAt.map((at) => row[at])]));
@@ -89,10 +68,42 @@ export async function fetchChildren(
   return children;
 }
 
-function fetchRows(load: Load, parents: Parents, run: Run, partition = load.partition): Promise<Stored[][]> {
+/** Finds each row's parent. A row past the end of a page is dropped from `rows`, and its slot added to `hasMore`. */
+function dealOut(load: Load, rows: Stored[][], keys: ParentKeys, hasMore: Set<number>): Children {
+  const { limit = Infinity, withTies } = load.plan.page;
+  const most = load.isSingle ? Math.min(limit, 1) : withTies ? Infinity : limit;
+  const counts = new Array<number>(keys.keys.length).fill(0);
+  const slots = new Array<number>(rows.length);
+  let taken = 0;
+  for (let i = 0; i < rows.length; i++) {
+    const slot = keys.slotOfRow(rows[i], load.foreignKeyAt);
+    // A subquery can meet a parent that was added since the parents were read.
+    if (slot === undefined) continue;
+    if (counts[slot] >= most) {
+      hasMore.add(slot);
+    } else {
+      counts[slot]++;
+      rows[taken] = rows[i];
+      slots[taken++] = slot;
+    }
+  }
+  if (taken < rows.length) rows.length = slots.length = taken;
+  return { rows, slots, counts };
+}
+
+async function fetchRows(load: Load, parents: Parents, run: Run, partition = load.partition): Promise<Stored[][]> {
   const { where, untyped, isPlain } = load.plan;
-  const { queries, strategy, reason } = fetchStatements(partition, parents, load.filterStrategy);
-  return run.rows({ where, partition, queries, strategy, reason, isPlain: isPlain && strategy === 'seek' }, untyped);
+  const { queries, strategy, reason, placeAt } = fetchStatements(partition, parents, load.filterStrategy);
+  const step = { where, partition, queries, strategy, reason, isPlain: isPlain && strategy === 'seek' };
+  const rows = await run.rows(step, untyped);
+  return placeAt === undefined ? rows : inOrder(rows, placeAt);
+}
+
+/** Places are small numbers, so no comparing is needed. */
+function inOrder(rows: Stored[][], placeAt: number): Stored[][] {
+  const byPlace: Stored[][][] = [];
+  for (const row of rows) (byPlace[Number(row[placeAt])] ??= []).push(row);
+  return byPlace.reduce((all, some) => all.concat(some), []);
 }
 
 /** Where a link to a missing row has taken up a place, that parent's page is fetched again without the shortcut. */

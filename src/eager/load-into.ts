@@ -29,8 +29,7 @@ export function loadInto(query: Query, owners: readonly object[]): Promise<void>
     const run = new Run(transaction ?? serverFor(find));
     for (const [i, load] of loads.entries()) {
       const values = await loadAssociation(load, keys[i], undefined, run);
-      for (const [at, name] of find.loaded[i].association._properties().entries())
-        owners.forEach((owner, n) => attach(owner, name, values[at][n]));
+      owners.forEach((owner, n) => load.properties.forEach((name, at) => attach(owner, name, values[at][n])));
     }
   });
 }

@@ -54,6 +54,8 @@ export interface Load {
   /** A faster partition, which gives the same rows unless one of them is null at `targetAt`. */
   shortcut?: { partition: Partition; targetAt: number };
   link: Link;
+  /** Those that it sets: the children's, then the count's and the page info's if it has them. */
+  properties: string[];
   isSingle: boolean;
   bySubquery: boolean;
   filterStrategy: FilterStrategy;
@@ -131,6 +133,7 @@ function planLoad({ association, link, child, strategy }: Loaded): Load {
     partition,
     shortcut: targetAt === undefined ? undefined : { partition: lenient(partition, statement), targetAt },
     link,
+    properties: association._properties(),
     isSingle,
     bySubquery,
     filterStrategy,

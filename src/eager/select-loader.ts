@@ -78,7 +78,7 @@ function bySlot(children: object[], slots: readonly number[], size: number): obj
   return lists;
 }
 
-/** For each of an association's properties, its value for each owner. */
+/** For each of a load's `properties`, its value for each owner. */
 export async function loadAssociation(
   load: Load,
   keys: ParentKeys,

@@ -74,7 +74,10 @@ class Writer {
   }
 
   #entity({ entityClass, fields, nested, loaded }: Shape, variable: string, entries: [string, string][]): string {
-    const layout: Layout = [...fields, ...nested, ...loaded].map(({ name }, i) => ({ name, column: fields[i]?.column }));
+    const layout: Layout = [...fields, ...nested, ...loaded].map(({ name }, i) => ({
+      name,
+      column: fields[i]?.column,
+    }));
     const stores = entries.map(([name, value]) =>
       name in entityClass!.prototype
         ? `${this.#use(setOwn)}(${variable}, ${JSON.stringify(name)}, ${value});`

@@ -46,7 +46,8 @@ function correlated(partition: Partition, list: Sql, position?: Position): Sql {
   return fetching({
     ...select,
     from: sql`${list} cross join ${select.from}`,
-    where: [sql`${tuple(key)} in (${wanted})`],
+    // IN would make a table of each parent's keys.
+    where: [sql`${tuple(key)} ${text(page.limit === 1 ? '=' : 'in')} (${wanted})`],
     columns: withSlot(partition, select.columns),
     // Rows arrive parent by parent, and sort faster if they can stay so.
     order: page.limit === 1 ? [] : [{ term: parent, descending: false }, ...select.order],
@@ -64,7 +65,10 @@ function keysAfter(select: Select, page: Page, position: Position): Sql {
   return dialect.paginate(sql`* from (${join(branches, ' union all ')})`, page, false);
 }
 
-/** MariaDB allows no LIMIT inside IN, but a subquery for one value may have one: each parent's first, second, ... */
+/**
+ * MariaDB allows no LIMIT inside IN, but a subquery for one value may have one: each parent's first, second, ...
+ * The rows come in any order, with their place after their columns. ORDER BY would go to disk if they have a TEXT.
+ */
 function byPlace(partition: Partition, list: Sql): Sql {
   const { select, page, foreignKey } = partition;
   const matches = matchKeyList(partition);
@@ -75,21 +79,23 @@ function byPlace(partition: Partition, list: Sql): Sql {
     (_place, i) => sql`(${render(own, [key.sql], { limit: 1, offset: (page.offset ?? 0) + i })})`,
   );
   const places = select.dialect.placesOf?.(nths, key.column!);
-  const winners = places ? sql`select * from ${list} straight_join ${places}` : winnersByCase(list, nths);
+  const [from, winner] = places ? [sql`${list} straight_join ${places}`, text('_places._winner')] : byCase(list, nths);
+  const place = helperTerm(places ? text('_places._n') : sql`${KEYS}._n`);
   return fetching({
     ...select,
-    // The limit keeps the keys in a table of their own. Sorting whole rows would go to disk if they have a TEXT.
-    from: sql`(${winners} limit ${text(Number.MAX_SAFE_INTEGER)}) as ${KEYS} straight_join ${select.from}`,
-    where: [sql`${key.sql} = ${KEYS}._winner`, ...matches.filter((_match, i) => select.key!.includes(foreignKey[i]))],
-    columns: withSlot(partition, select.columns),
-    order: page.limit === 1 ? [] : [{ term: helperTerm(sql`${KEYS}._n`), descending: false }],
+    from: sql`${from} straight_join ${select.from}`,
+    where: [sql`${key.sql} = ${winner}`, ...matches.filter((_match, i) => select.key!.includes(foreignKey[i]))],
+    columns: withSlot(partition, page.limit === 1 ? select.columns : [...select.columns, place]),
+    order: [],
   });
 }
 
-function winnersByCase(list: Sql, nths: readonly Sql[]): Sql {
+function byCase(list: Sql, nths: readonly Sql[]): [from: Sql, winner: Sql] {
   const places = nths.map((_nth, i) => sql`select ${text(i)} as _n`);
   const cases = nths.map((nth, i) => sql`when ${text(i)} then ${nth}`);
-  return sql`select ${KEYS}.*, _places._n, case _places._n ${join(cases, ' ')} end as _winner from (${join(places, ' union all ')}) as _places straight_join ${list}`;
+  const winners = sql`select ${KEYS}.*, _places._n, case _places._n ${join(cases, ' ')} end as _winner from (${join(places, ' union all ')}) as _places straight_join ${list}`;
+  // The limit keeps the keys in a table of their own, by which the rows can be looked up.
+  return [sql`(${winners} limit ${text(Number.MAX_SAFE_INTEGER)}) as ${KEYS}`, sql`${KEYS}._winner`];
 }
 
 function fitsByPlace(partition: Partition): boolean {
@@ -103,6 +109,11 @@ function fitsByPlace(partition: Partition): boolean {
 
 /** A statement that reads the parents from a key list. `position` is made of further columns of that list. */
 export type ListForm = (partition: Partition, list: Sql, position?: Position) => Sql;
+
+/** The column by which the rows of a form have yet to be sorted, if there is one. */
+export function placeIn(form: ListForm | undefined, { select, page }: Partition): number | undefined {
+  return form === byPlace && page.limit !== 1 ? select.columns.length : undefined;
+}
 
 const ownForm = memoized((partition: Partition): ListForm | undefined => {
   const { select, page } = partition;

@@ -13,7 +13,7 @@ import { allChildren, countChildren, filterFor } from './parents.js';
 import type { Crowd, FilterStrategy, Parents, Partition, Strategy } from './partition.js';
 import { seekByList } from './seek-by-list.js';
 import { seekByUnion } from './seek-by-union.js';
-import { listFormFor } from './seek.js';
+import { type ListForm, listFormFor, placeIn } from './seek.js';
 import { filled } from './templates.js';
 
 const STRATEGIES = { inSubqueryTable, inSubqueryCTE, inSubqueryJoin, innerJoinCTE, innerJoinSubquery };
@@ -23,6 +23,8 @@ export interface Statements {
   /** Missing where there is nothing to limit. */
   strategy?: Exclude<FilterStrategy, 'auto'>;
   reason?: string;
+  /** The column that the rows have yet to be sorted by, if there is one. */
+  placeAt?: number;
 }
 
 /** A named strategy is never swapped for another: where it cannot serve, this says which one can. */
@@ -48,11 +50,9 @@ export function fetchStatements(partition: Partition, parents: Parents, wanted: 
   const { strategy, reason } = isAuto
     ? chooseStrategy(partition, crowdOf(parents))
     : { strategy: wanted, reason: 'it was asked for' };
-  return {
-    queries: strategy === 'seek' ? seeking(partition, parents) : atOnce(partition, parents, STRATEGIES[strategy]),
-    strategy,
-    reason,
-  };
+  if (strategy !== 'seek') return { queries: atOnce(partition, parents, STRATEGIES[strategy]), strategy, reason };
+  const form = listFormFor(partition, crowdOf(parents));
+  return { queries: seeking(partition, form, parents), strategy, reason, placeAt: placeIn(form, partition) };
 }
 
 export function countStatements(partition: Partition, parents: Parents): Statements {
@@ -63,9 +63,8 @@ function crowdOf({ keys, positions }: Parents): Crowd {
   return { count: keys.length, hasCursors: positions.size > 0 };
 }
 
-function seeking(partition: Partition, parents: Parents): CompiledQuery[] {
+function seeking(partition: Partition, form: ListForm | undefined, parents: Parents): CompiledQuery[] {
   const { maxKeys, maxBranches } = partition.select.dialect;
-  const form = listFormFor(partition, crowdOf(parents));
   if (!form)
     return inBatches(partition, parents.keys, maxBranches, (keys) => seekByUnion(partition, { ...parents, keys }));
   // At worst each parent with a cursor needs a list of its own.

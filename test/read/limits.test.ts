@@ -348,3 +348,33 @@ eachEngine('a limit per parent', (db) => {
     });
   });
 });
+
+eachEngine(
+  'a seek whose joins are buffered',
+  (db) => {
+    test('keeps each list in order', async (context) => {
+      const [{ version }] = await db.run('select version() as version');
+      context.skip(!version.includes('MariaDB'), 'MySQL has other settings.');
+      await db.create({
+        posts: { id: 'id', title: 'string' },
+        replies: { id: 'id', post_id: 'integer', votes: 'integer', body: 'string', $indexes: ['post_id, votes, id'] },
+      });
+      await db.insert({
+        posts: [{ title: 'a' }, { title: 'b' }],
+        replies: Array.from({ length: 200 }, (_, i) => ({ post_id: (i % 2) + 1, votes: i, body: 'text' })),
+      });
+      const orm = await db.connect(
+        { Posts: (table) => table.partitionableHasMany('Replies', { limit: 3, sort: { votes: 'DESC' } }) },
+        { filterStrategy: 'seek', pool: { max: 1 } },
+      );
+      // The winners are then fetched in the order of their keys.
+      await sql`set join_cache_level = 6, optimizer_switch = 'mrr=on,mrr_sort_keys=on'`.execute(orm.db);
+      const posts = await orm.get('Posts').find().orderBy('id').contain('Replies').toArray();
+      expect(idsIn(posts, 'replies')).toEqual([
+        [199, 197, 195],
+        [200, 198, 196],
+      ]);
+    });
+  },
+  ['mysql'],
+);
