@@ -2,7 +2,7 @@ import { checkRows, WrongRowsError } from './check.js';
 import { median, race, warmUp } from './race.js';
 
 const HEAT_SHARE = 0.25;
-// The same statement can take a fifth longer on one connection than on the next, for as long as they live.
+// A connection tends to stay on one core of the server, and the cores of a shared machine differ in pace.
 const SESSIONS = 3;
 
 /**

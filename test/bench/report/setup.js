@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { availableParallelism, cpus, totalmem } from 'node:os';
+import { cpus, totalmem } from 'node:os';
 import { datasets, rowCount } from '../datasets.js';
 import { blocks, count, table } from './markdown.js';
 
@@ -16,7 +16,7 @@ export async function setupReport({ engines, cells }) {
   return blocks(
     '## Setup',
     [
-      `- Hardware: ${cpus()[0].model}, ${availableParallelism()} cores, ${memory}, ${process.platform} ${process.arch}`,
+      `- Hardware: ${cpus()[0].model}, ${cpus().length} cores, ${memory}, ${process.platform} ${process.arch}`,
       `- Node ${process.versions.node}, ${servers.join(', ')}`,
       `- Drivers: ${versions(DRIVERS)}`,
       `- Peers: ${versions(PEERS)}`,
