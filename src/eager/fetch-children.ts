@@ -44,9 +44,8 @@ export async function fetchChildren(
   const found = run.kept(load) ?? (await fetchRows(load, parents, run, shortcut?.partition));
   const isAstray = shortcut && found.some((row) => row[shortcut.targetAt] === null);
   const sound = isAstray ? await withoutDangling(load, found, keys, parents, run) : found;
-  const hasMore = new Set<number>();
-  const children = dealOut(load, sound, keys, hasMore);
-  const { rows, slots, counts } = children;
+  const { rows, slots, counts, hasMore } = dealOut(load, sound, keys);
+  const children: Children = { rows, slots, counts };
 
   if (load.pageInfoProperty !== undefined) {
     const ends = new Map(rows.map((row, i) => [slots[i], plan.positionAt.map((at) => row[at])]));
@@ -68,12 +67,13 @@ export async function fetchChildren(
   return children;
 }
 
-/** Finds each row's parent. A row past the end of a page is dropped from `rows`, and its slot added to `hasMore`. */
-function dealOut(load: Load, rows: Stored[][], keys: ParentKeys, hasMore: Set<number>): Children {
+/** Finds each row's parent. A row past the end of a page is dropped from `rows`, and its slot is in `hasMore`. */
+function dealOut(load: Load, rows: Stored[][], keys: ParentKeys): Children & { hasMore: Set<number> } {
   const { limit = Infinity, withTies } = load.plan.page;
   const most = load.isSingle ? Math.min(limit, 1) : withTies ? Infinity : limit;
   const counts = new Array<number>(keys.keys.length).fill(0);
   const slots = new Array<number>(rows.length);
+  const hasMore = new Set<number>();
   let taken = 0;
   for (let i = 0; i < rows.length; i++) {
     const slot = keys.slotOfRow(rows[i], load.foreignKeyAt);
@@ -88,7 +88,7 @@ function dealOut(load: Load, rows: Stored[][], keys: ParentKeys, hasMore: Set<nu
     }
   }
   if (taken < rows.length) rows.length = slots.length = taken;
-  return { rows, slots, counts };
+  return { rows, slots, counts, hasMore };
 }
 
 async function fetchRows(load: Load, parents: Parents, run: Run, partition = load.partition): Promise<Stored[][]> {

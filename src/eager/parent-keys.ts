@@ -23,12 +23,8 @@ export class ParentKeys {
     this.#whole = keyAt.map((_at, i) => i);
     for (const row of rows) {
       const values = new Array<Stored>(keyAt.length);
-      let isWhole = true;
-      for (let i = 0; i < keyAt.length; i++) {
-        values[i] = convertKey(row[keyAt[i]], sourceKey[i], childKey[i]) ?? null;
-        isWhole &&= values[i] !== null;
-      }
-      if (!isWhole) {
+      for (let i = 0; i < keyAt.length; i++) values[i] = convertKey(row[keyAt[i]], sourceKey[i], childKey[i]) ?? null;
+      if (values.includes(null)) {
         this.ownerSlots.push(-1);
         continue;
       }

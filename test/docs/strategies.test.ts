@@ -78,9 +78,8 @@ eachEngine(
     });
 
     test('shows the SQL that is sent', async (context) => {
-      const [{ version }] = db.engine === 'mysql' ? await db.run('select version() as version') : [{}];
-      context.skip(version?.includes('MariaDB') === false, 'The page shows what MariaDB is sent.');
-      const engine = version ? 'mariadb' : db.engine;
+      const engine = (await db.isMaria()) ? 'mariadb' : db.engine;
+      context.skip(engine === 'mysql', 'The page shows what MariaDB is sent.');
       const names = [...blocks().keys()].filter((name) => name.endsWith(` ${engine}`));
       expect(names).not.toEqual([]);
 

@@ -353,8 +353,7 @@ eachEngine(
   'a seek whose joins are buffered',
   (db) => {
     test('keeps each list in order', async (context) => {
-      const [{ version }] = await db.run('select version() as version');
-      context.skip(!version.includes('MariaDB'), 'MySQL has other settings.');
+      context.skip(!(await db.isMaria()), 'MySQL has other settings.');
       await db.create({
         posts: { id: 'id', title: 'string' },
         replies: { id: 'id', post_id: 'integer', votes: 'integer', body: 'string', $indexes: ['post_id, votes, id'] },

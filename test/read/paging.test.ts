@@ -315,10 +315,7 @@ eachEngine('paging one row at a time', (db) => {
       await db.run("create type sizes as enum ('small', 'medium', 'large'); create domain fits as sizes");
     types.size = { postgres: 'sizes', mysql: "enum('small', 'medium', 'large')" }[db.engine] ?? 'string';
     if (db.engine === 'postgres') Object.assign(types, { fit: 'fits', code: 'name collate "POSIX"' });
-    if (db.engine === 'mysql') {
-      const [{ version }] = await db.run('select version() as version');
-      types.code = `char(3) collate utf8mb4_unicode${version.includes('MariaDB') ? '_nopad' : ''}_ci`;
-    }
+    if (db.engine === 'mysql') types.code = `char(3) collate utf8mb4_unicode${(await db.isMaria()) ? '_nopad' : ''}_ci`;
     await db.create({
       parents: { id: 'id', name: 'string' },
       children: { id: 'id', parent_id: 'integer', ...types, $indexes: ['parent_id'] },

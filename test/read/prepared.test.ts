@@ -35,7 +35,7 @@ eachEngine(
   (db) => {
     let isMaria;
     beforeAll(async () => {
-      isMaria = (await db.run('select version() as version'))[0].version.includes('MariaDB');
+      isMaria = await db.isMaria();
       await createBlog(db);
     });
     beforeEach((context) => context.skip(!isMaria, 'MySQL is sent text only.'));

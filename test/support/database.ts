@@ -91,6 +91,11 @@ export class TestDatabase {
     return rows;
   }
 
+  /** The engine `mysql` stands for both MySQL and MariaDB. */
+  async isMaria() {
+    return this.engine === 'mysql' && (await this.run('select version() as version'))[0].version.includes('MariaDB');
+  }
+
   /** Makes tables anew. See ddl.ts for the form. */
   async create(tables) {
     for (const name of Object.keys(tables).reverse()) await this.run(`drop table if exists ${this.quote(name)}`);
