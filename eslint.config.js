@@ -3,43 +3,16 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 // The folders of src/, from the top down. A folder may import values only from those after it.
-const LAYERS = [
-  'cli',
-  'top',
-  'behavior',
-  'counter-cache',
-  'table',
-  'persistence',
-  'rules',
-  'marshal',
-  'load',
-  'plan',
-  'prepare',
-  'association',
-  'partition',
-  'paging',
-  'query',
-  'entity',
-  'event',
-  'database',
-  'driver',
-  'dialect',
-  'schema',
-  'sql',
-  'support',
-];
+const LAYERS = ['cli', 'behaviors', 'orm', 'write', 'read', 'model', 'db', 'engines', 'schema', 'sql'];
 
 const layering = LAYERS.slice(1).map((layer) => {
-  const above = LAYERS.slice(0, LAYERS.indexOf(layer)).map((name) =>
-    name === 'top' ? '(index|connect|connect-options|orm|locator)\\.js' : `${name}/`,
-  );
   const pattern = {
-    regex: `^(\\.\\.?/)+(${above.join('|')})`,
+    regex: `^(\\.\\./)+(${LAYERS.slice(0, LAYERS.indexOf(layer)).join('|')})/`,
     allowTypeImports: true,
     message: 'Imports point down the layers; upward, only types. See docs/architecture.md.',
   };
   return {
-    files: [layer === 'top' ? 'src/*.ts' : `src/${layer}/**/*.ts`],
+    files: [`src/${layer}/**/*.ts`],
     rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns: [pattern] }] },
   };
 });

@@ -1,23 +1,23 @@
 import type { Kysely } from 'kysely';
-import { BEHAVIORS } from './behavior/shipped.js';
-import { checkSettings, type ConnectOptions, type Source, type TableClasses, WHERE } from './connect-options.js';
-import { Database } from './database/database.js';
-import { Server } from './database/server.js';
-import type { Dialect } from './dialect/dialect.js';
-import type { Pool } from './driver/connection.js';
-import { refuse } from './driver/driver.js';
-import { driverOf } from './driver/drivers.js';
-import { type Engine, engineOfKysely } from './driver/engines.js';
-import { type KyselyParts, partsOf, poolOf } from './driver/kysely.js';
-import { cleanUrl, passwordsIn, splitHosts } from './driver/url.js';
-import { EagerLoader } from './load/eager-loader.js';
-import { checkTableClass, Locator } from './locator.js';
-import { Orm } from './orm.js';
-import { Writer } from './persistence/writer.js';
+import { BEHAVIORS } from './behaviors/shipped.js';
+import { checkSettings, type ConnectOptions, type Source, type TableClasses, WHERE } from './orm/connect-options.js';
+import { Database } from './db/database.js';
+import { Server } from './db/server.js';
+import type { Dialect } from './engines/dialect.js';
+import type { Pool } from './db/drivers/connection.js';
+import { refuse } from './db/drivers/driver.js';
+import { driverOf } from './db/drivers/drivers.js';
+import { type Engine, engineOfKysely } from './db/drivers/engines.js';
+import { type KyselyParts, partsOf, poolOf } from './db/drivers/kysely.js';
+import { cleanUrl, passwordsIn, splitHosts } from './db/drivers/url.js';
+import { EagerLoader } from './read/load/eager-loader.js';
+import { checkTableClass, Locator } from './orm/locator.js';
+import { Orm } from './orm/orm.js';
+import { Writer } from './write/writer.js';
 import { Catalog } from './schema/catalog.js';
 import { assembleTables } from './schema/reflection.js';
-import { camelCase } from './support/inflect.js';
-import type { Context } from './table/context.js';
+import { camelCase } from './sql/inflect.js';
+import type { Context } from './orm/table/context.js';
 
 /** The value is never shown, since it may hold a password. */
 function engineOf(source: Source): Engine {

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { ConfigurationError } from '../support/errors.js';
+import { ConfigurationError } from '../sql/errors.js';
 
 export const HELP = `Usage:
   partitionable types <module or folder> --out <file> [--url <database URL>] [--check] [options]

@@ -1,6 +1,6 @@
 import pluralize from 'pluralize';
 import type { ForeignKey } from '../schema/column.js';
-import { stem } from '../support/inflect.js';
+import { stem } from '../sql/inflect.js';
 import { pascalCase } from './code.js';
 
 // The names that `bake` would give an association, best first.

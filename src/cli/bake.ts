@@ -1,10 +1,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { sql } from 'kysely';
-import type { Orm } from '../orm.js';
+import type { Orm } from '../orm/orm.js';
 import type { ReflectedTable } from '../schema/column.js';
-import { ConfigurationError } from '../support/errors.js';
-import { camelCase } from '../support/inflect.js';
+import { ConfigurationError } from '../sql/errors.js';
+import { camelCase } from '../sql/inflect.js';
 import type { BakeCommand } from './arguments.js';
 import { quote } from './code.js';
 import { withDatabase } from './database.js';

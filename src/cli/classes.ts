@@ -1,9 +1,9 @@
 import { relative } from 'node:path';
-import { aliasOfClass } from '../locator.js';
-import { isPlainObject } from '../support/check.js';
-import { ConfigurationError } from '../support/errors.js';
-import type { TableClass } from '../table/context.js';
-import { Table } from '../table/table.js';
+import { aliasOfClass } from '../orm/locator.js';
+import { isPlainObject } from '../sql/check.js';
+import { ConfigurationError } from '../sql/errors.js';
+import type { TableClass } from '../orm/table/context.js';
+import { Table } from '../orm/table/table.js';
 import { readText } from './files.js';
 import type { Module } from './modules.js';
 

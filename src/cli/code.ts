@@ -1,5 +1,5 @@
 import { dirname, relative, sep } from 'node:path';
-import { camelize, underscore } from '../support/inflect.js';
+import { camelize, underscore } from '../sql/inflect.js';
 
 /** A string literal. Every name from a database goes through here, so that none can become code. */
 export function quote(text: string): string {

@@ -1,6 +1,6 @@
-import { layoutOf, TranslateBehavior } from '../behavior/translate/translate.js';
+import { layoutOf, TranslateBehavior } from '../behaviors/translate/translate.js';
 import { typeScriptOf } from '../schema/types.js';
-import type { Table } from '../table/table.js';
+import type { Table } from '../orm/table/table.js';
 import { propertyKey } from './code.js';
 
 /** What Translate adds to rows, in some locales and finds. */

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { connect } from '../connect.js';
-import { sqliteFileOf } from '../driver/sqlite/driver.js';
-import type { Orm } from '../orm.js';
-import { ConfigurationError } from '../support/errors.js';
-import type { TableClass } from '../table/context.js';
+import { sqliteFileOf } from '../db/drivers/sqlite/driver.js';
+import type { Orm } from '../orm/orm.js';
+import { ConfigurationError } from '../sql/errors.js';
+import type { TableClass } from '../orm/table/context.js';
 import type { BakeCommand } from './arguments.js';
 
 /** Connects for the length of `work`. A SQLite file is opened for reading, so that a wrong path creates none. */

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { ConfigurationError } from '../support/errors.js';
+import { ConfigurationError } from '../sql/errors.js';
 
 function attempt<T>(path: string, what: string, work: () => T): T {
   try {

@@ -1,6 +1,6 @@
-import { dynamicFinder } from '../query/dynamic-finder.js';
-import { camelize } from '../support/inflect.js';
-import type { Table } from '../table/table.js';
+import { dynamicFinder } from '../model/query/dynamic-finder.js';
+import { camelize } from '../sql/inflect.js';
+import type { Table } from '../orm/table/table.js';
 import { quote } from './code.js';
 
 /** Pairs of columns grow with the square of their number, and the compiler's time with them. */

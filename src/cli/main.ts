@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { PartitionableError } from '../support/errors.js';
+import { PartitionableError } from '../sql/errors.js';
 import { HELP, parseCommand, UsageError } from './arguments.js';
 import { withoutPasswords } from './passwords.js';
 

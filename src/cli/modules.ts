@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { createJiti } from 'jiti';
 import * as partitionable from '../index.js';
-import { ConfigurationError } from '../support/errors.js';
+import { ConfigurationError } from '../sql/errors.js';
 import { sortedBy } from './code.js';
 import { realPath } from './files.js';
 

@@ -1,4 +1,4 @@
-import type { Key } from '../association/link.js';
+import type { Key } from '../model/association/link.js';
 import { quote } from './code.js';
 import type { Recipe } from './recipes.js';
 

@@ -1,5 +1,5 @@
-import { Entity } from '../entity/entity.js';
-import { toList } from '../support/check.js';
+import { Entity } from '../model/entity/entity.js';
+import { toList } from '../sql/check.js';
 import { exportOf } from './classes.js';
 import { block, Names, propertyKey, quote, specifier, typeName } from './code.js';
 import { columnMembers } from './columns.js';

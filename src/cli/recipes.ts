@@ -1,5 +1,5 @@
-import { asKey } from '../association/keys.js';
-import type { Key } from '../association/link.js';
+import { asKey } from '../model/association/keys.js';
+import type { Key } from '../model/association/link.js';
 import {
   foreignKeysOf,
   holdsOnlyLinks,
@@ -9,10 +9,10 @@ import {
   type KeyPair,
   keyPairs,
   type ReflectedTables,
-} from '../association/relations.js';
-import { Entity } from '../entity/entity.js';
+} from '../model/association/relations.js';
+import { Entity } from '../model/entity/entity.js';
 import { type DeclaredKey, isUnique, type ReflectedTable } from '../schema/column.js';
-import { singularName, underscore } from '../support/inflect.js';
+import { singularName, underscore } from '../sql/inflect.js';
 import { childNames, linkedNames, parentNames, type Relation } from './association-names.js';
 import { Names, sortedBy, typeName } from './code.js';
 

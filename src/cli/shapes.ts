@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Association } from '../association/association.js';
-import { ROWS } from '../behavior/translate/layout.js';
-import type { Orm } from '../orm.js';
-import { toList } from '../support/check.js';
-import { camelize } from '../support/inflect.js';
-import type { TableClass } from '../table/context.js';
-import type { Table } from '../table/table.js';
+import type { Association } from '../model/association/association.js';
+import { ROWS } from '../behaviors/translate/layout.js';
+import type { Orm } from '../orm/orm.js';
+import { toList } from '../sql/check.js';
+import { camelize } from '../sql/inflect.js';
+import type { TableClass } from '../orm/table/context.js';
+import type { Table } from '../orm/table/table.js';
 import { sortedBy } from './code.js';
 import { columnMembers } from './columns.js';
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { ConfigurationError } from '../support/errors.js';
+import { ConfigurationError } from '../sql/errors.js';
 import type { TypesCommand } from './arguments.js';
 import { tableClassesIn } from './classes.js';
 import { withDatabase } from './database.js';

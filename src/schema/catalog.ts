@@ -1,5 +1,5 @@
-import { isPromise } from '../support/check.js';
-import { MissingTableError } from '../support/errors.js';
+import { isPromise } from '../sql/check.js';
+import { MissingTableError } from '../sql/errors.js';
 import type { ReflectedTable } from './column.js';
 
 type Reflect = (wantedSchemas: string[]) => Promise<ReflectedTable[]>;

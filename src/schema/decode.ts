@@ -1,4 +1,4 @@
-import { memoized } from '../support/cache.js';
+import { memoized } from '../sql/cache.js';
 import type { Column } from './column.js';
 import { parseArray } from './arrays.js';
 import { type Decoder, type Stored, TYPES } from './types.js';

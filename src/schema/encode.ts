@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { show } from '../support/check.js';
-import { QueryError } from '../support/errors.js';
+import { show } from '../sql/check.js';
+import { QueryError } from '../sql/errors.js';
 import { type Column, computedColumn } from './column.js';
 import { decode, decodeItem, type Stored } from './decode.js';
 import { parseArray, writeArray } from './arrays.js';

@@ -1,4 +1,4 @@
-import { ConfigurationError } from '../support/errors.js';
+import { ConfigurationError } from '../sql/errors.js';
 import type { Column, ColumnType } from './column.js';
 import { decode } from './decode.js';
 import type { Storage, TimeUnit } from './storage.js';

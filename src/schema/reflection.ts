@@ -1,5 +1,5 @@
 import type { SqlText } from '../sql/fragment.js';
-import { groupBy } from '../support/object.js';
+import { groupBy } from '../sql/object.js';
 import type { Column, ColumnType, DeleteAction, ReflectedTable, TableKind } from './column.js';
 import { decode } from './decode.js';
 import type { Storage } from './storage.js';

@@ -1,6 +1,6 @@
 import type { SqlText } from '../sql/fragment.js';
-import { checkChoice, unknownName } from '../support/check.js';
-import { ConfigurationError } from '../support/errors.js';
+import { checkChoice, unknownName } from '../sql/check.js';
+import { ConfigurationError } from '../sql/errors.js';
 import type { Catalog } from './catalog.js';
 import {
   type Column,

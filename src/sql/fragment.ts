@@ -1,5 +1,5 @@
 import type { OperationNode, RawNode, ValueNode } from 'kysely';
-import { chunks } from '../support/object.js';
+import { chunks } from './object.js';
 
 declare const trusted: unique symbol;
 

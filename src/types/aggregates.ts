@@ -1,4 +1,4 @@
-import type { Aggregates } from '../query/inputs.js';
+import type { Aggregates } from '../model/query/inputs.js';
 import type { ColumnNamed, ExpectedName } from './names.js';
 import type { Checked, Get, IsUntyped, Unnamed, Values } from './scope.js';
 

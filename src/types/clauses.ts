@@ -1,4 +1,4 @@
-import type { Conditions, ConditionValue, Direction, Field, Sort, SqlExpression } from '../query/inputs.js';
+import type { Conditions, ConditionValue, Direction, Field, Sort, SqlExpression } from '../model/query/inputs.js';
 import type { ChoicesFor, ExpectedName, IsName, Names } from './names.js';
 import type { Checked, CheckedList, InPlaceOf, IsUntyped, Opaque } from './scope.js';
 import type { Comparable, ExpectedValue, Operator, Sign } from './values.js';

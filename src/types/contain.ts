@@ -1,4 +1,4 @@
-import type { Contain, ContainOptions, ContainSettings, QueryCallback } from '../query/inputs.js';
+import type { Contain, ContainOptions, ContainSettings, QueryCallback } from '../model/query/inputs.js';
 import type { ExpectedConditions, ExpectedSort } from './clauses.js';
 import type { AssociationNames, ExpectedPath, ScopeAt } from './paths.js';
 import type { QueryIn } from './result.js';

@@ -1,5 +1,5 @@
-import type { Entity, Row } from '../entity/entity.js';
-import type { SqlExpression } from '../query/inputs.js';
+import type { Entity, Row } from '../model/entity/entity.js';
+import type { SqlExpression } from '../model/query/inputs.js';
 import type { Flat } from './result.js';
 import type { Checked, ColumnsOf, FromShape, Get, IsUntyped } from './scope.js';
 

@@ -1,5 +1,5 @@
-import type { Entity, Row } from '../entity/entity.js';
-import type { AppliedOptions, FindOptions, ListOptions } from '../query/inputs.js';
+import type { Entity, Row } from '../model/entity/entity.js';
+import type { AppliedOptions, FindOptions, ListOptions } from '../model/query/inputs.js';
 import type { Query } from './classes.js';
 import type { ExpectedConditions, ExpectedFields, ExpectedSort } from './clauses.js';
 import type { ContainFacts, ContainHints, ExpectedContain, ReturnedFacts } from './contain.js';

@@ -1,4 +1,4 @@
-import type { Row } from '../entity/entity.js';
+import type { Row } from '../model/entity/entity.js';
 
 /*
  * A shape is what a generated file says about one table: its columns, entity class and associations.

@@ -1,4 +1,4 @@
-import type { Constant, Field, Selection } from '../query/inputs.js';
+import type { Constant, Field, Selection } from '../model/query/inputs.js';
 import type { ValueOfType } from '../schema/column.js';
 import type { AnyExpression, ExpectedField } from './clauses.js';
 import type { Aliases, ExpectedName, OwnColumn, ValueOfName } from './names.js';

@@ -1,6 +1,6 @@
 import type { Classes, Query, Table } from './classes.js';
 import type { ContainFacts } from './contain.js';
-import type { Entity, Row } from '../entity/entity.js';
+import type { Entity, Row } from '../model/entity/entity.js';
 import type { Got } from './find.js';
 import type { ScopeAt } from './paths.js';
 import type { QueryIn } from './result.js';

@@ -1,4 +1,4 @@
-import type { Entity, Row } from '../entity/entity.js';
+import type { Entity, Row } from '../model/entity/entity.js';
 import type { Classes } from './classes.js';
 import type { Tables, Untyped } from './scope.js';
 

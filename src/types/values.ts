@@ -1,4 +1,4 @@
-import type { SqlExpression } from '../query/inputs.js';
+import type { SqlExpression } from '../model/query/inputs.js';
 import type { ColumnNamed } from './names.js';
 import type { TypeOptions } from './scope.js';
 

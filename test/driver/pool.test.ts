@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { ConnectionPool, Pooled } from '../../src/driver/pool.js';
-import { statementsOf } from '../../src/driver/postgres/statements.js';
+import { ConnectionPool, Pooled } from '../../src/db/drivers/pool.js';
+import { statementsOf } from '../../src/db/drivers/postgres/statements.js';
 
 // These would take an hour, or another version of pg, through connect().
 

@@ -1,0 +1,152 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { inspect } from 'node:util';
+import type { Entity, Row } from '../../model/entity/entity.js';
+import { forMany } from '../../model/event/batch.js';
+import type { ModelEvent } from '../../model/event/event-manager.js';
+import type { MarshalOptions } from '../../write/input/options.js';
+import type { FindOptions } from '../../model/query/inputs.js';
+import type { Query } from '../../model/query/query.js';
+import { QueryError } from '../../sql/errors.js';
+import { Behavior } from '../../orm/table/behavior.js';
+import type { Table } from '../../types/classes.js';
+import { Changes, isObject, savedKey } from './changes.js';
+import { checkConfig, isLocale, type TranslateConfig } from './config.js';
+import { Eav } from './eav.js';
+import type { Layout } from './layout.js';
+import { containTranslations, label, translate } from './reading.js';
+import { ShadowTable } from './shadow-table.js';
+import { type OwnedEntry, removeTranslations, writeTranslations } from './writing.js';
+
+/** Each alias of a table has a behavior of its own, and a request's locale must reach them all. */
+const requested = new AsyncLocalStorage<string>();
+
+function checkLocale(where: string, locale: unknown): string {
+  if (isLocale(locale)) return locale;
+  throw new QueryError(`${where}: expected a locale such as 'de', got ${inspect(locale, { maxStringLength: 80 })}.`);
+}
+
+/**
+ * Keeps some fields in several languages, in a shadow table or in one `i18n` table for all.
+ *
+ * @example
+ * this.addBehavior('Translate', { fields: ['title'], defaultLocale: 'en' });
+ * const article = await TranslateBehavior.withLocale('de', () => articles.get(1));
+ */
+export class TranslateBehavior extends Behavior<TranslateConfig> {
+  /** A shadow table, and no locale. */
+  static override defaultConfig: TranslateConfig = {
+    fields: [],
+    strategy: 'shadowTable',
+    translationTable: null,
+    referenceName: null,
+    defaultLocale: null,
+    locale: null,
+    onlyTranslated: false,
+    allowEmptyTranslations: true,
+  };
+
+  /** Runs `work`, and all that it starts, in a locale. Nothing outside it is affected. */
+  static withLocale<T>(locale: string, work: () => T): T {
+    return requested.run(checkLocale('withLocale', locale), work);
+  }
+
+  /** Checks the settings, and starts to listen. */
+  override initialize(config: TranslateConfig): void {
+    checkConfig(this.table(), config);
+    // The options are one object from beforeSave to afterSave.
+    const pending = new WeakMap<object, Changes[]>();
+    const before = forMany<Entity>(
+      (_event, entities, options) => {
+        const [layout, locale] = [layoutOf(this), this.getLocale()];
+        const changes = entities.map((entity) => new Changes(layout, entity, locale));
+        pending.set(options, [...(pending.get(options) ?? []), ...changes]);
+      },
+      () => [layoutOf(this).store],
+    );
+    const after = forMany<Entity>(async (_event, _entities, options) => {
+      const entries: OwnedEntry[][] = [];
+      for (const changes of pending.get(options) ?? []) entries.push(await changes.entries());
+      await writeTranslations(layoutOf(this), entries.flat());
+    });
+    // Last and first: what other listeners assign must be translated too, and they must find it stored afterwards.
+    this.table()
+      .getEventManager()
+      .on('Model.beforeSave', { priority: Number.MAX_SAFE_INTEGER }, before)
+      .on('Model.afterSave', { priority: Number.MIN_SAFE_INTEGER }, after);
+  }
+
+  /** The locale that a find or save would use here. */
+  getLocale(): string | null {
+    return requested.getStore() ?? this.getConfig('locale') ?? this.getConfig('defaultLocale');
+  }
+
+  /** Reads the translated fields in the locale of the find. */
+  beforeFind(_event: ModelEvent, query: Query, options: FindOptions): void {
+    const current = this.getLocale();
+    const locale: unknown = options.locale ?? current;
+    if (locale === null) return;
+    const chosen = checkLocale(this.table().getAlias(), locale);
+    const layout = layoutOf(this);
+    const { defaultLocale, onlyTranslated } = layout.config;
+    const isTranslated = chosen !== defaultLocale;
+    translate(query, layout, chosen, isTranslated && Boolean(options.filterByCurrentLocale ?? onlyTranslated));
+    if (isTranslated || chosen !== current) label(query, layout, chosen);
+  }
+
+  /** Adds `_translations` to each row: its fields by locale, for the option `locales` or for all. */
+  findTranslations(query: Query, { locales }: { locales?: readonly string[] }): Query {
+    containTranslations(query, layoutOf(this), locales);
+    return query;
+  }
+
+  /** Lets input set what is no column, as far as it could if it were one. */
+  beforeMarshal(_event: ModelEvent, data: Row, options: MarshalOptions): void {
+    const table = this.table();
+    const { fields } = layoutOf(this);
+    const rules = new Map(Object.entries({ ...accessibleOf(table), ...options.accessibleFields }));
+    const extras = ['_locale', '_translations', ...fields.filter((field) => !table.getSchema().hasColumn(field))];
+    const allowed = extras.map((name) => [name, rules.get(name) ?? rules.get('*') ?? true]);
+    options.accessibleFields = { ...options.accessibleFields, ...Object.fromEntries(allowed) };
+
+    if (!isObject(data._translations)) return;
+    const isOpen = ([name]: [string, unknown]): boolean => fields.includes(name) && rules.get(name) !== false;
+    data._translations = Object.fromEntries(
+      Object.entries(data._translations).map(([locale, values]) => [
+        locale,
+        isObject(values) ? Object.fromEntries(Object.entries(values).filter(isOpen)) : values,
+      ]),
+    );
+  }
+
+  /** Before the row goes, since a foreign key may tie its translations to it. */
+  beforeDelete(_event: ModelEvent, entity: Entity): Promise<void> {
+    return this.#remove([entity]);
+  }
+
+  // It stays a method that a subclass can override, and lets rows be deleted together where none does.
+  static {
+    this.prototype.beforeDelete = forMany(function (this: TranslateBehavior, _event, entities) {
+      return this.#remove(entities);
+    }) as TranslateBehavior['beforeDelete'];
+  }
+
+  async #remove(entities: readonly Entity[]): Promise<void> {
+    const layout = layoutOf(this);
+    await removeTranslations(
+      layout,
+      entities.map((entity) => savedKey(layout, entity)),
+    );
+  }
+}
+
+function accessibleOf(table: Table): Readonly<Record<string, boolean>> {
+  const { accessible } = table.getEntityClass();
+  if (!Array.isArray(accessible)) return accessible as Record<string, boolean>;
+  return { '*': false, ...Object.fromEntries(accessible.map((name: string) => [name, true])) };
+}
+
+/** @internal Made anew for each use, so that it follows setConfig() and refreshSchema(). */
+export function layoutOf(behavior: TranslateBehavior): Layout {
+  const config = checkConfig(behavior.table(), behavior.getConfig());
+  return new (config.strategy === 'eav' ? Eav : ShadowTable)(behavior.table(), config);
+}

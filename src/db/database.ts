@@ -1,0 +1,184 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Dialect } from '../engines/dialect.js';
+import type { Connection, Now } from './drivers/connection.js';
+import { ConfigurationError } from '../sql/errors.js';
+import { Calls } from './calls.js';
+import { ConnectionSession } from './connection-session.js';
+import type { Schema } from './constraints.js';
+import { isConflict, rolledBack } from './failures.js';
+import { lastly } from './lastly.js';
+import { checkTransactionOptions, type TransactionOptions } from './options.js';
+import { PoolSession } from './pool-session.js';
+import { afterCommit, type Outcome, Scope, undoing } from './scope.js';
+import { type Server, sleep } from './server.js';
+import type { Session } from './session.js';
+import { transact } from './transaction.js';
+
+/** Milliseconds. The pause before a retry is random, below a bound that doubles from the first to the longest. */
+const FIRST_BACKOFF = 10;
+const LONGEST_BACKOFF = 1000;
+
+/** What the code that is running was started in. */
+interface Caller {
+  scope: Scope | undefined;
+  /** While it is, `close()` lets its further calls through. */
+  isRunning: boolean;
+}
+
+/** Decides where each call runs: in the caller's transaction, on the primary, or on a replica. */
+export class Database {
+  readonly dialect: Dialect;
+  readonly primary: PoolSession;
+  readonly #caller = new AsyncLocalStorage<Caller>();
+  /** All work is inside this, if the user's Kysely instance is itself a transaction. */
+  readonly #outermost: Scope | undefined;
+  readonly #calls = new Calls();
+  #turn = 0;
+  #closing: Promise<void> | undefined;
+
+  /** @param nodes The primary, and the other nodes of its cluster. */
+  constructor(
+    private readonly nodes: readonly Server[],
+    private readonly replicas: readonly Server[],
+  ) {
+    const [first] = nodes;
+    this.dialect = first.dialect;
+    this.primary = new PoolSession(nodes);
+    for (const server of nodes.length > 1 ? [...nodes, ...replicas] : replicas) server.hasStandIn = true;
+    if (first.pool.isTransaction)
+      this.#outermost = new Scope(new ConnectionSession(first, first.pool.acquire() as Connection, {}));
+  }
+
+  /** The open transaction that the caller was started in, if any. */
+  get transaction(): ConnectionSession | undefined {
+    const session = this.scope?.session;
+    return session?.isTransaction ? session : undefined;
+  }
+
+  /** The caller's innermost open scope. */
+  get scope(): Scope | undefined {
+    let scope = this.#caller.getStore()?.scope ?? this.#outermost;
+    while (scope && scope.state !== 'open') scope = scope.parent;
+    return scope;
+  }
+
+  get hasTransactions(): boolean {
+    return this.primary.server.pool.hasTransactions !== false;
+  }
+
+  get hasReplicas(): boolean {
+    return this.replicas.length > 0;
+  }
+
+  /** The session of one find. Those replicas that are up take turns, and the primary stands in for them. */
+  nextReplica(): Session {
+    const up = this.replicas.filter(({ isUp }) => isUp);
+    const at = this.#turn++ % up.length;
+    return new PoolSession([...up.slice(at), ...up.slice(0, at), ...this.nodes]);
+  }
+
+  /** Lets a `ConstraintError` tell what the engine's own error leaves out. */
+  describeWith(schema: Schema): void {
+    for (const { failures } of this.nodes) failures.schema = schema;
+  }
+
+  /** Runs `work` with the caller's connection, or without one, in which case it picks a server itself. */
+  read<T>(where: string, work: (session: Session | undefined) => Now<T>): Promise<T> {
+    const isOutside = !this.#closing && !this.#outermost && !this.#caller.getStore()?.scope;
+    if (isOutside) return this.#calls.run(work, undefined);
+    return this.takeTurn(where, false, (scope) => (scope ? this.#join(where, scope, work) : work(undefined)));
+  }
+
+  write<T>(where: string, work: (session: Session) => Now<T>): Promise<T> {
+    return this.takeTurn(where, true, (scope) => (scope ? this.#join(where, scope, work) : work(this.primary)));
+  }
+
+  /** Runs a call of several steps, so that `close()` lets it take them all. It holds no connection. */
+  call<T>(where: string, work: () => Now<T>): Promise<T> {
+    return this.#admit(where, (scope) => (this.#caller.getStore()?.isRunning ? work() : this.enter(scope, work)));
+  }
+
+  /** Runs `work` in a transaction, or in a savepoint of the caller's. */
+  transactional<T>(where: string, work: (outcome: Outcome) => Now<T>, options?: TransactionOptions): Promise<T> {
+    return this.call(where, async () => {
+      if (options !== undefined) checkTransactionOptions(where, options, this.dialect, this.transaction);
+      const { isolationLevel, retries = 0 } = options ?? {};
+      for (let attempt = 0; ; attempt++) {
+        const outcome: Outcome = { onCommit: [], onRollback: [] };
+        const inScope = (scope: Scope): Now<T> => this.enter(scope, () => work(outcome));
+        const transaction = { where, settings: { isolationLevel }, outcome, work: inScope };
+        let result: T;
+        try {
+          result = await this.takeTurn(where, true, (parent) => transact(this.primary, parent, transaction));
+        } catch (error) {
+          if (attempt >= retries || !isConflict(error)) throw error;
+          await sleep(Math.random() * Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_BACKOFF));
+          continue;
+        }
+        if (outcome.onCommit.length > 0) await afterCommit(outcome);
+        return result;
+      }
+    });
+  }
+
+  /** As `transactional`, for work that changes rows by one statement at most, and so needs no transaction of its own. */
+  lone<T>(where: string, work: (outcome: Outcome) => Now<T>): Promise<T> {
+    if (this.transaction) return this.transactional(where, work);
+    return this.call(where, async () => {
+      const outcome: Outcome = { onCommit: [], onRollback: [] };
+      const result = await undoing(outcome, () => work(outcome));
+      if (outcome.onCommit.length > 0) await afterCommit(outcome);
+      return result;
+    });
+  }
+
+  /** Makes every call that `work` starts join the scope. */
+  enter<T>(scope: Scope | undefined, work: () => Now<T>): Now<T> {
+    const caller = { scope, isRunning: true };
+    return lastly(
+      () => this.#caller.run(caller, work),
+      () => (caller.isRunning = false),
+    );
+  }
+
+  /** Waits until the caller's innermost open scope is free. Work that outlives a rollback may read, but not write. */
+  takeTurn<T>(where: string, isWrite: boolean, work: (scope: Scope | undefined) => Now<T>): Promise<T> {
+    const within = (scope: Scope | undefined): Now<T> => {
+      if (!scope) return work(undefined);
+      if (scope.state === 'rolledBack' && isWrite) throw rolledBack(where);
+      if (scope.state !== 'open') return within(scope.parent);
+      return scope.lock.run(where, () => (scope.state === 'open' ? work(scope) : within(scope)));
+    };
+    return this.#admit(where, within);
+  }
+
+  /** Called from within a call, it cannot wait for that call to end. */
+  close(ownsServers: boolean): Promise<void> {
+    this.#closing ??= this.#close(ownsServers);
+    return this.#caller.getStore()?.isRunning ? Promise.resolve() : this.#closing;
+  }
+
+  async #close(ownsServers: boolean): Promise<void> {
+    await this.#calls.none();
+    await Promise.all([...this.nodes, ...this.replicas].map((server) => server.close(ownsServers)));
+    try {
+      // Before Node 24, every storage that is in use slows down every promise in the process.
+      this.#caller.disable();
+    } catch {
+      // Other runtimes have no such method, and no need of it.
+    }
+  }
+
+  #admit<T>(where: string, work: (scope: Scope | undefined) => Now<T>): Promise<T> {
+    const caller = this.#caller.getStore();
+    if (this.#closing && !caller?.isRunning)
+      return Promise.reject(new ConfigurationError(`${where}: the ORM is closed. Call connect() again.`));
+    return this.#calls.run(work, caller?.scope ?? this.#outermost);
+  }
+
+  /** A call gets a scope of its own, so that its listeners can run queries while it has the turn. */
+  #join<T>(where: string, parent: Scope, work: (session: Session) => Now<T>): Promise<T> {
+    const { session } = parent;
+    return new Scope(session, parent).run(where, (scope) => this.enter(scope, () => work(session)), 'done');
+  }
+}

@@ -1,0 +1,119 @@
+import type { Dialect } from '../engines/dialect.js';
+import type { DriverError, Fault } from '../engines/faults.js';
+import {
+  ConflictError,
+  ConnectionError,
+  ConstraintError,
+  DatabaseError,
+  TimeoutError,
+  TransactionError,
+} from '../sql/errors.js';
+import { describeViolation, type Schema } from './constraints.js';
+
+const SOCKET_ERROR = /^E(CONN|PIPE|HOST|NET|NOTFOUND|TIMEDOUT|AI_|ADDR)/;
+/** What Kysely says of a transaction that is over. */
+const ENDED = /^Transaction is (already|in an unknown)/;
+const LONGEST_SHOWN_SQL = 2000;
+
+/** The drivers' errors behind a ConflictError, which `orm.db` throws as they are. */
+const conflicts = new WeakSet<object>();
+
+/** Turns the errors of one server's driver into ours. */
+export class Failures {
+  schema: Schema | undefined;
+  readonly #passwords: string[];
+
+  constructor(
+    private readonly dialect: Dialect,
+    passwords: string[],
+  ) {
+    this.#passwords = passwords.filter((password) => password !== '');
+  }
+
+  kindOf(cause: unknown): Fault {
+    const faults = errorsIn(cause).map((error): Fault => {
+      if (SOCKET_ERROR.test(String(error.code))) return 'connection';
+      const hasEnded = error.name === 'AbortedTransactionError' || ENDED.test(String(error.message));
+      return this.dialect.faults.kindOf(error) ?? (hasEnded ? 'aborted' : undefined);
+    });
+    return faults.find((fault) => fault !== undefined);
+  }
+
+  whileConnecting(cause: unknown, where: string): ConnectionError {
+    const reason = this.#withoutPasswords(cause);
+    const advice = 'Check the URL, and that the database is there.';
+    return new ConnectionError(`${where}: cannot connect to ${this.dialect.label} (${reason}). ${advice}`, { cause });
+  }
+
+  /** @param commits Whether the statement makes its changes final: a commit, or any outside a transaction. */
+  ofStatement(cause: unknown, where: string, sql: string, commits: boolean): DatabaseError | TransactionError {
+    const { label, faults } = this.dialect;
+    const fault = this.kindOf(cause);
+    if (fault === 'aborted') return rolledBack(where, cause);
+    if (fault === 'connection' || fault === 'unavailable') {
+      const mayHaveCommitted = sql === 'commit' || (commits && fault === 'connection' && !isRead(sql));
+      const advice = mayHaveCommitted
+        ? `The ${sql === 'commit' ? 'commit' : 'statement'} may have taken effect: check before you retry.`
+        : 'Check the URL, and that the database is there.';
+      const message = `${where}: the connection to ${label} was lost (${this.#withoutPasswords(cause)}). ${advice}`;
+      return new ConnectionError(message, { cause, sql, mayHaveCommitted });
+    }
+    const shown = sql.length > LONGEST_SHOWN_SQL ? `${sql.slice(0, LONGEST_SHOWN_SQL)}...` : sql;
+    const message = `${where}: ${label} said: ${reasonOf(cause)}\nSQL: ${shown}`;
+    if (fault === 'timeout') return new TimeoutError(message, { cause, sql });
+    if (fault) {
+      conflicts.add(Object(cause));
+      return new ConflictError(message, { cause, sql });
+    }
+    for (const error of errorsIn(cause)) {
+      const told = faults.violationOf(error);
+      if (told) return new ConstraintError(message, { cause, sql, ...describeViolation(told, sql, this.schema) });
+    }
+    return new DatabaseError(message, { cause, sql });
+  }
+
+  /** Not for a statement's error: stars in place of a table's name, with the SQL beside them, would tell the password. */
+  #withoutPasswords(cause: unknown): string {
+    for (const error of errorsIn(cause)) {
+      const { message } = error;
+      if (typeof message !== 'string') continue;
+      const hidden = this.#passwords.reduce((text, password) => text.replaceAll(password, '***'), message);
+      if (hidden === message) continue;
+      for (const name of ['message', 'stack', 'sqlMessage']) {
+        const text = error[name];
+        if (typeof text === 'string') Reflect.set(error, name, text.split(message).join(hidden));
+      }
+    }
+    return reasonOf(cause);
+  }
+}
+
+export function rolledBack(where: string, cause?: unknown): TransactionError {
+  return new TransactionError(
+    `${where}: the transaction has been rolled back. Await all work inside transactional(), and run it again as a whole.`,
+    { cause },
+  );
+}
+
+/** A conflict that was caught still counts, if it has ended the transaction. */
+export function isConflict(error: unknown): boolean {
+  if (error instanceof TransactionError) return isConflict(error.cause);
+  return error instanceof ConflictError || conflicts.has(error as object);
+}
+
+/** tedious throws several errors as an array, and Node one per address that it tried. */
+export function errorsIn(cause: unknown): DriverError[] {
+  const errors: unknown[] = Array.isArray(cause) ? cause : cause instanceof AggregateError ? cause.errors : [cause];
+  return errors.map((error) => Object(error) as DriverError);
+}
+
+function reasonOf(cause: unknown): string {
+  return errorsIn(cause)
+    .map((error) => String(error.message || error.code || error))
+    .join(' ');
+}
+
+/** In doubt, a statement counts as a write. */
+function isRead(sql: string): boolean {
+  return /^[\s(]*(select|with)\b/i.test(sql) && !/\b(insert|update|delete|merge|into)\s/i.test(sql);
+}

@@ -1,0 +1,69 @@
+import type { Now } from './drivers/connection.js';
+import { TransactionError } from '../sql/errors.js';
+import { lastly } from './lastly.js';
+
+/** Milliseconds. Two of these must pass, so that one long pause of the whole process is not taken for a deadlock. */
+const PATIENCE = 300;
+
+interface Waiter {
+  where: string;
+  resolve(): void;
+  reject(error: Error): void;
+}
+
+/** Gives callers a turn each, in the order they came. */
+export class Lock {
+  readonly #waiting: Waiter[] = [];
+  #isTaken = false;
+  #isIdle = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  /** Gives a promise only if the caller must wait. */
+  take(where: string): Promise<void> | undefined {
+    if (!this.#isTaken) return void (this.#isTaken = true);
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ where, resolve, reject });
+      this.#watch();
+    });
+  }
+
+  release(): void {
+    if (this.#isIdle) this.setIdle(false);
+    const next = this.#waiting.shift();
+    if (next) next.resolve();
+    else this.#isTaken = false;
+  }
+
+  run<T>(where: string, work: () => Now<T>): Now<T> {
+    const turn = this.take(where);
+    const release = (): void => this.release();
+    return turn ? turn.then(() => lastly(work, release)) : lastly(work, release);
+  }
+
+  /**
+   * The holder has gone back to code of the user's, whose calls cannot be told from those of others. If it stays there,
+   * it is taken to be in the queue, waiting for itself.
+   */
+  setIdle(isIdle: boolean): void {
+    this.#isIdle = isIdle;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#watch();
+  }
+
+  #watch(): void {
+    if (!this.#isIdle || this.#waiting.length === 0) return;
+    this.#timer ??= setTimeout(() => (this.#timer = setTimeout(() => this.#refuse(), PATIENCE)), PATIENCE);
+  }
+
+  #refuse(): void {
+    this.#timer = undefined;
+    for (const { where, reject } of this.#waiting.splice(0)) {
+      reject(
+        new TransactionError(
+          `${where}: the connection is held by orm.db's startTransaction() or stream(), which other calls cannot join. End that first, or use transactional() or find().stream().`,
+        ),
+      );
+    }
+  }
+}

@@ -1,0 +1,47 @@
+import type { Now } from './drivers/connection.js';
+import { isPromise } from '../sql/check.js';
+import { ConnectionError } from '../sql/errors.js';
+import type { Server, Statement } from './server.js';
+import { Session } from './session.js';
+
+/** Sends each statement on a connection of a server's pool. The first server that is up gets it. */
+export class PoolSession extends Session {
+  readonly isTransaction = false;
+  server: Server;
+  #hasRead = false;
+
+  /** @param servers In the order in which they are tried. */
+  constructor(private readonly servers: readonly Server[]) {
+    super();
+    this.server = servers[0];
+  }
+
+  protected send<T>(statement: Statement<T>): Now<T> {
+    if (this.servers.length === 1) return this.server.run(statement);
+    return this.onAny(async (server) => {
+      const result = await server.run(statement);
+      this.#hasRead = true;
+      return result;
+    });
+  }
+
+  /** Makes an attempt on one server after another, for as long as it is certain that it has had no effect. */
+  onAny<T>(attempt: (server: Server) => Now<T>, tried: readonly Server[] = []): Now<T> {
+    const server = (this.server = this.#next(tried)!);
+    const result = attempt(server);
+    if (!isPromise(result) || this.servers.length === 1) return result;
+    return result.catch((error: unknown) => {
+      const failed = [...tried, server];
+      if (!(error instanceof ConnectionError) || error.mayHaveCommitted || !this.#next(failed)) throw error;
+      return this.onAny(attempt, failed);
+    });
+  }
+
+  #next(tried: readonly Server[]): Server | undefined {
+    const { server } = this;
+    if (tried.length === 0 && server.isUp && (server === this.servers[0] || server.role === 'replica')) return server;
+    // Another replica might lag further behind, and lack the children of the rows that this find has read.
+    const left = this.servers.filter((one) => !tried.includes(one) && (one.role === 'primary' || !this.#hasRead));
+    return left.find(({ isUp }) => isUp) ?? left.find(({ role }) => role === 'primary');
+  }
+}

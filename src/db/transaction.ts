@@ -1,0 +1,92 @@
+import type { TransactionSettings } from 'kysely';
+import type { Now } from './drivers/connection.js';
+import { text } from '../sql/fragment.js';
+import { isPromise } from '../sql/check.js';
+import { TransactionError } from '../sql/errors.js';
+import { andThen } from '../sql/steps.js';
+import { compiled, ConnectionSession } from './connection-session.js';
+import type { PoolSession } from './pool-session.js';
+import { type Outcome, Scope, type ScopedWork, undoing } from './scope.js';
+import type { Server } from './server.js';
+
+const WHERE = 'transactional';
+
+export interface Transaction<T> {
+  where: string;
+  settings: TransactionSettings;
+  outcome: Outcome;
+  work: ScopedWork<T>;
+}
+
+/**
+ * Runs work in a savepoint if `parent` is in a transaction, or else in a transaction. What waits for a savepoint's
+ * outcome goes on to wait for the parent's. What is left in `onCommit` is for `afterCommit()`, once the connection is free.
+ */
+export function transact<T>(primary: PoolSession, parent: Scope | undefined, transaction: Transaction<T>): Promise<T> {
+  const { where, outcome } = transaction;
+  if (primary.server.pool.hasTransactions === false) {
+    throw new TransactionError(
+      `${where}: this needs a transaction, and the driver has none, as on D1. Nothing was written. Write with one statement at a time, or send several with the driver's own batch().`,
+    );
+  }
+  return undoing(outcome, () =>
+    parent?.session.isTransaction ? inSavepoint(parent, transaction) : inTransaction(primary, parent, transaction),
+  );
+}
+
+function beginOn(server: Server, { where, settings }: Transaction<unknown>): Now<ConnectionSession> {
+  return andThen(server.acquire(where), (acquired) => {
+    const connection = new ConnectionSession(server, acquired);
+    const begun = connection.begin(settings, where);
+    return isPromise(begun) ? begun.catch((error: unknown) => (connection.release(), Promise.reject(error))) : begun;
+  });
+}
+
+async function inTransaction<T>(
+  primary: PoolSession,
+  parent: Scope | undefined,
+  transaction: Transaction<T>,
+): Promise<T> {
+  const { where, settings, outcome, work } = transaction;
+  const session = await (parent?.session.begin(settings, where) ??
+    primary.onAny((server) => beginOn(server, transaction)));
+  const scope = new Scope(session, parent, outcome);
+  try {
+    const result = await scope.run(WHERE, work, 'rolledBack');
+    await session.commit();
+    return result;
+  } catch (error) {
+    scope.state = 'rolledBack';
+    await session.rollback(error);
+    throw error;
+  } finally {
+    if (!parent) session.release();
+  }
+}
+
+async function inSavepoint<T>(parent: Scope, { outcome, work }: Transaction<T>): Promise<T> {
+  const { session } = parent;
+  const { create, rollback, release } = session.server.dialect.transactions.savepoint(
+    text(`partitionable_${parent.depth}`),
+  );
+  await session.executeCompiled(compiled(create), WHERE);
+  const scope = new Scope(session, parent, outcome);
+  try {
+    const result = await scope.run(WHERE, work, 'rolledBack');
+    if (release) await session.executeCompiled(compiled(release), WHERE);
+    if (parent.outcome) {
+      for (const action of outcome.onCommit.splice(0)) parent.outcome.onCommit.push(action);
+      for (const undo of outcome.onRollback) parent.outcome.onRollback.push(undo);
+    }
+    return result;
+  } catch (error) {
+    scope.state = 'rolledBack';
+    try {
+      await session.executeCompiled(compiled(rollback), WHERE);
+      if (release) await session.executeCompiled(compiled(release), WHERE);
+    } catch {
+      session.end(error);
+    }
+    throw error;
+  }
+}

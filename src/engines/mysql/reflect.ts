@@ -1,0 +1,134 @@
+import {
+  type CatalogRows,
+  columnOf,
+  type ColumnRow,
+  type ForeignKeyRow,
+  type IndexRow,
+  tableOf,
+  type TableRow,
+} from '../../schema/reflection.js';
+import { bind, EMPTY, join, type Run, type Sql, sql, text } from '../../sql/fragment.js';
+import { chunks } from '../../sql/object.js';
+import { quote } from './syntax.js';
+
+export { traitsOf } from './types.js';
+
+/** A TINYINT(1) holds more than 0 and 1. Where it has an index to lose, its first rows tell whether it does. */
+async function surveyFlags(
+  run: Run,
+  columns: (ColumnRow & { privileges: string })[],
+  indexes: IndexRow[],
+): Promise<void> {
+  const indexed = new Set(indexes.map(columnOf));
+  const flags = columns.filter(
+    (row) =>
+      row.native_type.startsWith('tinyint(1)') && row.privileges.includes('select') && indexed.has(columnOf(row)),
+  );
+  for (const some of chunks(flags, 500)) {
+    const tests = some.map((row, i) => {
+      const rows = sql`select ${quote(row.column_name)} as v from ${quote(row.schema_name)}.${quote(row.table_name)} use index () limit 1000`;
+      return sql`select ${text(i)} as n from (${rows}) as s where v not in (0, 1)`;
+    });
+    const loose = new Set((await run<{ n: number }>(join(tests, ' union '))).map(({ n }) => Number(n)));
+    for (const [i, row] of some.entries()) if (!loose.has(i)) row.storage = { ...row.storage, flags: 'zeroOrOne' };
+  }
+}
+
+const ESCAPES: Record<string, string | undefined> = { n: '\n', r: '\r', 0: '\0', "'": "''" };
+const withoutBackslashes = (literal: string): string =>
+  literal.replace(/\\(.)/g, (_all, next: string) => ESCAPES[next] ?? next);
+
+function labelsOf({ native_type: native }: ColumnRow): string[] {
+  const labels = [...withoutBackslashes(native).matchAll(/'((?:[^']|'')*)'/g)];
+  return labels.map(([, label]) => label.replaceAll("''", "'"));
+}
+
+/** MySQL prints a constant default bare, and MariaDB as a literal with backslash escapes. */
+function defaultOf(row: ColumnRow & { extra: string }, isMaria: boolean): string | null {
+  const value = row.default_sql;
+  if (value === null) return null;
+  if (isMaria) return value.startsWith("'") ? withoutBackslashes(value) : value;
+  return /DEFAULT_GENERATED/.test(row.extra) || row.base_type === 'bit' ? value : `'${value.replaceAll("'", "''")}'`;
+}
+
+/** The catalog's tables are joined here and not in SQL, where a join would open every database on the server. */
+export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolean): Promise<CatalogRows> {
+  const within = (column: Sql): Sql =>
+    wantedSchemas.length === 0
+      ? sql`${column} = database()`
+      : sql`${column} in (database(), ${join(wantedSchemas.map(bind))})`;
+  const named = sql`table_schema as schema_name, table_name as table_name`;
+  const inScope = within(sql`table_schema`);
+
+  const tableRows = await run<TableRow & { table_type: string; row_count: number | null }>(sql`
+    select ${named}, table_type as table_type, table_rows as row_count from information_schema.tables where ${inScope}`);
+  const tables = new Map(tableRows.map((row) => [tableOf(row), row]));
+
+  // MariaDB's JSON is LONGTEXT with a json_valid() check.
+  const checks = isMaria
+    ? await run<TableRow & { clause: string }>(sql`
+        select constraint_schema as schema_name, table_name as table_name, check_clause as clause
+        from information_schema.check_constraints where ${within(sql`constraint_schema`)}`)
+    : [];
+  const jsonColumns = new Set(
+    checks.map(
+      (row) => `${tableOf(row)}\0${/^json_valid\([`"]?(.*?)[`"]?\)$/.exec(row.clause)?.[1].replaceAll('``', '`')}`,
+    ),
+  );
+
+  const columnRows = await run<ColumnRow & { extra: string; privileges: string; generated_as: string | null }>(sql`
+    select ${named}, table_schema = database() as is_default_schema, column_name as column_name,
+      concat(column_type, _utf8mb4'') as native_type, concat(data_type, _utf8mb4'') as base_type,
+      character_maximum_length as max_length, numeric_precision as num_precision,
+      coalesce(numeric_scale, datetime_precision) as num_scale, concat(generation_expression, _utf8mb4'') as generated_as,
+      is_nullable = 'YES' as is_nullable, concat(column_default, _utf8mb4'') as default_sql, extra as extra,
+      extra like '%auto_increment%' as is_auto, extra regexp '(VIRTUAL|STORED) GENERATED' as is_generated,
+      collation_name as cast_to, privileges as privileges
+    from information_schema.columns where ${inScope}
+    order by table_schema, table_name, ordinal_position`);
+  const columns = columnRows.map((row): typeof row => ({
+    ...row,
+    table_kind: tables.get(tableOf(row))?.table_type === 'VIEW' ? 'view' : 'table',
+    labels: row.base_type === 'enum' ? labelsOf(row) : undefined,
+    storage: { rounds: !isMaria, members: row.base_type === 'set' ? labelsOf(row) : undefined },
+    native_type: jsonColumns.has(columnOf(row)) ? 'json' : row.native_type,
+    // TEXT and BLOB report the bytes they can hold, which is no length to show in a form.
+    max_length: /char|binary/.test(row.base_type) ? row.max_length : null,
+    default_sql: defaultOf(row, isMaria),
+  }));
+
+  const indexRows = await run<IndexRow & { cardinality: number | null }>(sql`
+    select ${named}, index_name as index_name, column_name as column_name, \`collation\` = 'D' as is_descending,
+      non_unique = 0 as is_unique, index_name = 'PRIMARY' as is_primary, sub_part is not null as is_prefix,
+      cardinality as cardinality
+    from information_schema.statistics
+    where ${inScope} and index_type in ('BTREE', 'HASH')${isMaria ? EMPTY : sql` and (is_visible = 'YES' or non_unique = 0)`}
+    order by table_schema, table_name, index_name, seq_in_index`);
+  // MariaDB adds the end of a row's period to each unique key of a system-versioned table. Current rows all share it.
+  const periodEnds = new Set(columnRows.filter((row) => row.generated_as === 'ROW END').map(columnOf));
+  const keyRows = indexRows.filter((row) => !(Number(row.is_unique) && periodEnds.has(columnOf(row))));
+  const indexes = keyRows.map((row): IndexRow => {
+    const rows = Number(tables.get(tableOf(row))?.row_count);
+    return { ...row, rows_per_key: rows > 0 && Number(row.cardinality) > 0 ? rows / Number(row.cardinality) : null };
+  });
+
+  const rules = await run<Required<ForeignKeyRow>>(sql`
+    select constraint_schema as schema_name, table_name as table_name, constraint_name as key_name, delete_rule as on_delete
+    from information_schema.referential_constraints where ${within(sql`constraint_schema`)}`);
+  // A key with no ON DELETE is reported as RESTRICT, which here means the same as NO ACTION.
+  const actions = new Map(
+    rules.map((row) => [`${tableOf(row)}\0${row.key_name}`, row.on_delete.replace('RESTRICT', 'no action')]),
+  );
+  const keys = await run<ForeignKeyRow>(sql`
+    select ${named}, constraint_name as key_name, column_name as column_name, referenced_table_schema as target_schema,
+      referenced_table_name as target_table, referenced_column_name as target_column
+    from information_schema.key_column_usage where ${inScope} and referenced_table_name is not null
+    order by table_schema, table_name, constraint_name, ordinal_position`);
+  const foreignKeys = keys.map((row) => ({
+    ...row,
+    on_delete: actions.get(`${tableOf(row)}\0${row.key_name}`) ?? 'no action',
+  }));
+
+  await surveyFlags(run, columns, indexes);
+  return { columns, indexes, foreignKeys };
+}

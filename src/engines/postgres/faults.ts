@@ -1,0 +1,49 @@
+import type { Violation } from '../../sql/errors.js';
+import { type DriverError, type Fault, type Faults, namesIn } from '../faults.js';
+
+const KINDS = new Map<string, Fault>([
+  ['57014', 'timeout'],
+  ['40001', 'conflict'],
+  ['40P01', 'conflict'],
+  ['55P03', 'conflict'],
+  ['25P02', 'aborted'],
+]);
+
+const VIOLATIONS = new Map<string, Violation['kind']>([
+  ['23505', 'unique'],
+  // An exclusion constraint is a unique one with other operators than =.
+  ['23P01', 'unique'],
+  ['23503', 'foreignKey'],
+  ['23001', 'foreignKey'],
+  ['23502', 'notNull'],
+  ['23514', 'check'],
+]);
+
+/** The SQLSTATE, which Bun's driver has under `errno`. */
+const stateOf = ({ code, errno }: DriverError): string => String(typeof errno === 'string' ? errno : (code ?? ''));
+
+export const faults: Faults = {
+  kindOf(error) {
+    const state = stateOf(error);
+    const isLost = state
+      ? /^(08|57P0|25P0[34]|(ERR_POSTGRES_)?CONNECT)/.test(state)
+      : /connection (terminated|error|has been discarded)|not queryable/i.test(String(error.message));
+    return isLost ? 'connection' : KINDS.get(state);
+  },
+
+  violationOf(error) {
+    const kind = VIOLATIONS.get(stateOf(error));
+    if (!kind) return undefined;
+    // postgres.js calls them `table_name` and so on.
+    const [schema, table, constraint, column] = ['schema', 'table', 'constraint', 'column'].map(
+      (field) => (error[field] ?? error[`${field}_name`]) as string | undefined,
+    );
+    // The words around the key depend on the server's language.
+    const key = kind === 'check' ? undefined : /^[^(]*\((.*?)\)=\(/s.exec(String(error.detail))?.[1];
+    const columns = column ? [column] : key === undefined ? undefined : namesIn(key);
+    return { kind, constraint, table: table && `${schema}.${table}`, columns };
+  },
+
+  // A failure blocks the transaction, but a savepoint can still rescue it.
+  hasRolledBack: () => false,
+};

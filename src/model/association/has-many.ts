@@ -1,0 +1,110 @@
+import type { Entity } from '../entity/entity.js';
+import { checkName, unknownName } from '../../sql/check.js';
+import { ConfigurationError } from '../../sql/errors.js';
+import type { Table } from '../../types/classes.js';
+import type { Association } from './association.js';
+import type { Link } from './link.js';
+import { type SaveOptions, ToMany, type ToManyOptions } from './to-many.js';
+
+/** What `hasMany()` takes. */
+export interface HasManyOptions extends ToManyOptions {
+  /** A path of associations, such as `Articles.Comments`, whose last step gives the target. Only for reading. */
+  via?: string;
+}
+
+/** The target holds the foreign key: an article has many comments by their `article_id`. */
+export class HasMany extends ToMany {
+  /** @internal */
+  readonly _kind = 'hasMany';
+  #path: string | undefined;
+  #steps: Association[] | undefined;
+  #isResolving = false;
+
+  /**
+   * Makes a source's children exactly these targets, whatever was loaded. The others are unlinked.
+   *
+   * @example
+   * await articles.Comments.replace(article, [first, second]);
+   */
+  replace(source: Entity, targets: readonly Entity[], options: SaveOptions = {}): Promise<void> {
+    return this._replace(source, targets, options);
+  }
+
+  /**
+   * Reaches the target by a path of declared associations, in place of a key. It is then only for reading.
+   *
+   * @example
+   * this.partitionableHasMany('News', { limit: 5, sort: { created: 'DESC' } }).setVia('Articles.Comments');
+   */
+  setVia(path: string): this {
+    if (checkName(ConfigurationError, this._where, 'via', path) !== this.#path) this._checkUnused('setVia');
+    const options = ['className', 'foreignKey', 'bindingKey', 'dependent'] as const;
+    const clash = options.find((option) => this._options[option]);
+    if (clash) this.#refuseBesideVia(clash);
+    this.#path = path;
+    this.#steps = undefined;
+    return this;
+  }
+
+  /** The path that it goes by, or null if it has a key. */
+  getVia(): string | null {
+    return this.#path ?? null;
+  }
+
+  #refuseBesideVia(option: string): never {
+    return this._refuse(`via gives the target and the keys, and is only for reading, so ${option} cannot go with it.`);
+  }
+
+  #resolve(path: string): Association[] {
+    if (this.#isResolving) this._refuse(`via '${path}' leads back to this association. Name only others in it.`);
+    this.#isResolving = true;
+    try {
+      let table = this.getSource();
+      return path.split('.').map((name) => {
+        if (!table.hasAssociation(name)) {
+          const names = table.associations().flatMap((other) => (other === this ? [] : other.getName()));
+          throw new ConfigurationError(
+            unknownName(this._where, `association of ${table.getAlias()} in via:`, name, names),
+          );
+        }
+        const step: Association = table.getAssociation(name);
+        table = step.getTarget();
+        return step;
+      });
+    } finally {
+      this.#isResolving = false;
+    }
+  }
+
+  /** @internal */
+  override _via(): readonly Association[] | undefined {
+    return this.#path === undefined ? undefined : (this.#steps ??= this.#resolve(this.#path));
+  }
+
+  /** @internal */
+  override get _isReadOnly(): boolean {
+    return this.#path !== undefined || this._isPartitionable;
+  }
+
+  /** @internal */
+  protected override _optionNames(): string[] {
+    return ['via', ...super._optionNames()];
+  }
+
+  /** @internal */
+  protected override _checkHasKeys(option: string): void {
+    if (this.#path !== undefined) this.#refuseBesideVia(option);
+  }
+
+  /** @internal */
+  protected override _locateTarget(): Table {
+    const last: Table | undefined = this._via()?.at(-1)!.getTarget();
+    return last ? last._context.locator.aliased(last, this.getName()) : super._locateTarget();
+  }
+
+  /** @internal */
+  protected override _chooseKeys(): Link {
+    if (this.#path !== undefined) this._refuse(`it goes via '${this.#path}', and so has no keys of its own.`);
+    return super._chooseKeys();
+  }
+}

@@ -1,0 +1,32 @@
+import type { Column } from '../../schema/column.js';
+import type { Table } from '../../types/classes.js';
+
+/** A column's name, or the names of a composite key. */
+export type Key = string | readonly string[];
+
+/** The columns that tie a source's row to its children. */
+export interface Link {
+  sourceKey: Column[];
+  /** In the junction if there is one, and otherwise in the target. */
+  childKey: Column[];
+  /** `targetKey` is what the junction's `foreignKey` refers to, which need not be the primary key. */
+  junction?: { table: Table; foreignKey: Column[]; targetKey: Column[] };
+}
+
+/** A link, for as long as the columns and primary keys of its tables are those that it was made from. */
+export class KnownLink {
+  readonly #seen: { table: Table; columns: unknown; key: unknown }[];
+
+  constructor(
+    readonly link: Link,
+    tables: readonly Table[],
+  ) {
+    this.#seen = tables.map((table) => ({ table, columns: table.getSchema().byName, key: table._givenKey }));
+  }
+
+  holds(where: string): boolean {
+    for (const { table, columns, key } of this.#seen)
+      if (table.getSchema().columnsFor(where) !== columns || table._givenKey !== key) return false;
+    return true;
+  }
+}

@@ -1,0 +1,200 @@
+import { type Expression, sql } from 'kysely';
+import { checkFlag, checkName, checkOptions } from '../../../sql/check.js';
+import { QueryError } from '../../../sql/errors.js';
+import type { AggregateFacts, AggregatesArgument } from '../../../types/aggregates.js';
+import type { Query } from '../../../types/classes.js';
+import type { Callback, ContainArgument, ContainFacts, PathFacts, SettingsArgument } from '../../../types/contain.js';
+import type {
+  InnerJoinWithFacts,
+  JoinCallback,
+  LeftJoinWithFacts,
+  ManualJoinFacts,
+  MatchingFacts,
+} from '../../../types/joins.js';
+import type { PathArgument, ScopeAt } from '../../../types/paths.js';
+import type { Becomes, Containing, Uncontained } from '../../../types/result.js';
+import type { Scoped } from '../../../types/scope.js';
+import { checkCallback, parseContain, parsePath } from '../contain.js';
+import type {
+  Aggregates,
+  Conditions,
+  Contain,
+  ContainSettings,
+  JoinTarget,
+  MatchOptions,
+  QueryCallback,
+} from '../inputs.js';
+import { type JoinEntry, type MatchEntry, NONE } from '../state.js';
+import { parseAggregates } from './aggregates.js';
+import { warnOfContainOverwrite, warnOfTypes } from './ignored.js';
+import { Ranging } from './ranging.js';
+
+/** The part of a query that reaches other tables. */
+export abstract class Joining extends Ranging {
+  /**
+   * Loads associations with the rows.
+   *
+   * @example
+   * query.contain(['Authors', 'Comments.Authors']);
+   * query.contain('TopComments', (comments) => comments.where({ approved: true }).limit(5));
+   */
+  contain<R, S, const Input, TopKeys extends string = never>(
+    this: Query<R, S>,
+    associations: ContainArgument<S, Input, TopKeys>,
+  ): Containing<R, S, ContainFacts<S, Input>>;
+  contain<R, S, Path extends string, const Input>(
+    this: Query<R, S>,
+    path: PathArgument<S, Path>,
+    settings: SettingsArgument<ScopeAt<S, Path>, Input> | undefined,
+  ): Containing<R, S, PathFacts<S, Path, Input>>;
+  contain(associations: Contain, settings?: ContainSettings): Joining {
+    const { _where: where, _state: state } = this;
+    if (typeof settings === 'string')
+      throw new QueryError(`${where}: contain() takes a callback or options second. Pass several paths as a list.`);
+    if (typeof settings === 'boolean') warnOfContainOverwrite(where, associations, settings);
+    const added = parseContain(associations, settings, where);
+    state.contain = state.contain.length === 0 ? added : [...state.contain, ...added];
+    return this;
+  }
+
+  /** Forgets all that `contain()` was given so far. */
+  clearContain<R, S>(this: Query<R, S>): Uncontained<R, S>;
+  clearContain(): Joining {
+    this._state.contain = NONE;
+    return this;
+  }
+
+  /**
+   * Adds fields that sum up the rows which `contain(path, callback)` would load, limit included, without loading
+   * them. `where()` and `orderBy()` may name the fields. With no rows, a count is 0 and the rest are `null`.
+   *
+   * @example
+   * students.find().selectAggregates('TopGrades', { mean: { avg: 'grade' }, taken: { count: '*' } });
+   */
+  selectAggregates<R, S, Path extends string, const Input>(
+    this: Query<R, S>,
+    path: PathArgument<S, Path>,
+    fields: AggregatesArgument<ScopeAt<S, Path>, Input>,
+    callback?: Callback<ScopeAt<S, Path>>,
+  ): Becomes<R, S, S & AggregateFacts<ScopeAt<S, Path>, Input>>;
+  selectAggregates(path: string, fields: Aggregates, callback?: QueryCallback): Joining {
+    const { _where: where, _state: state } = this;
+    const options = { queryBuilder: checkCallback(callback, where) };
+    state.aggregates = [
+      ...state.aggregates,
+      { path: parsePath(path, where), options, fields: parseAggregates(fields, state.aggregates, where) },
+    ];
+    return this;
+  }
+
+  /**
+   * Keeps a row for each associated row that matches, with that one under `_matchingData`.
+   *
+   * @example
+   * query.matching('TopComments', (comments) => comments.where({ flagged: true }), { withinLimit: true });
+   */
+  matching<R, S, Path extends string, Given extends JoinCallback<S, Path>>(
+    this: Query<R, S>,
+    path: PathArgument<S, Path>,
+    callback?: Given,
+    options?: MatchOptions,
+  ): Becomes<R, S, S & MatchingFacts<S, Path, Given>>;
+  matching(path: string, callback?: QueryCallback, options?: MatchOptions): Joining {
+    return match(this, 'matching', path, callback, options);
+  }
+
+  /** Keeps the rows for which no associated row matches. */
+  notMatching<S, Path extends string>(
+    this: Scoped<S>,
+    path: PathArgument<S, Path>,
+    callback?: JoinCallback<S, Path>,
+    options?: MatchOptions,
+  ): this;
+  notMatching(path: string, callback?: QueryCallback, options?: MatchOptions): this {
+    return match(this, 'absent', path, callback, options);
+  }
+
+  /** Like `matching`, but selects nothing of the association. */
+  innerJoinWith<R, S, Path extends string, Given extends JoinCallback<S, Path>>(
+    this: Query<R, S>,
+    path: PathArgument<S, Path>,
+    callback?: Given,
+    options?: MatchOptions,
+  ): Becomes<R, S, S & InnerJoinWithFacts<S, Path, Given>>;
+  innerJoinWith(path: string, callback?: QueryCallback, options?: MatchOptions): Joining {
+    return match(this, 'inner', path, callback, options);
+  }
+
+  /** Joins an association without dropping the rows that have none, and selects nothing of it. */
+  leftJoinWith<R, S, Path extends string, Given extends JoinCallback<S, Path>>(
+    this: Query<R, S>,
+    path: PathArgument<S, Path>,
+    callback?: Given,
+    options?: MatchOptions,
+  ): Becomes<R, S, S & LeftJoinWithFacts<S, Path, Given>>;
+  leftJoinWith(path: string, callback?: QueryCallback, options?: MatchOptions): Joining {
+    return match(this, 'left', path, callback, options);
+  }
+
+  /**
+   * Joins a table that is no association, on conditions or on two columns.
+   *
+   * @example
+   * query.innerJoin('votes as Votes', { 'Votes.comment_id': sql.ref('Comments.id') });
+   */
+  innerJoin<R, S, const Target extends JoinTarget>(
+    this: Query<R, S>,
+    target: Target,
+    on: Conditions | string,
+    equals?: string,
+  ): Becomes<R, S, S & ManualJoinFacts<Target>>;
+  innerJoin(target: JoinTarget, on: Conditions | string, equals?: string): Joining {
+    return join(this, 'inner', target, on, equals);
+  }
+
+  /** Like `innerJoin`, but keeps the rows that have no match. */
+  leftJoin<R, S, const Target extends JoinTarget>(
+    this: Query<R, S>,
+    target: Target,
+    on: Conditions | string,
+    equals?: string,
+  ): Becomes<R, S, S & ManualJoinFacts<Target>>;
+  leftJoin(target: JoinTarget, on: Conditions | string, equals?: string): Joining {
+    return join(this, 'left', target, on, equals);
+  }
+
+  /**
+   * Adds a common table expression, which always goes to the top of the statement.
+   *
+   * @example
+   * query.with('busy', orm.db.selectFrom('comments').select('author_id')).innerJoin('busy', { ... });
+   */
+  with(name: string, body: Expression<unknown>, options: { recursive?: boolean } = {}): this {
+    checkName(QueryError, this._where, 'common table expression', name);
+    checkOptions(QueryError, this._where, options, ['recursive']);
+    this._state.ctes = [...this._state.ctes, { name, body, isRecursive: options.recursive ?? false }];
+    return this;
+  }
+}
+
+function match<Self extends Joining>(
+  query: Self,
+  kind: MatchEntry['kind'],
+  path: string,
+  callback: QueryCallback | undefined,
+  given: MatchOptions = {},
+): Self {
+  const { _where: where, _state: state } = query;
+  checkOptions(QueryError, where, given, ['withinLimit']);
+  const withinLimit = checkFlag(QueryError, where, 'withinLimit', given.withinLimit ?? false);
+  const options = { queryBuilder: checkCallback(callback ?? undefined, where) };
+  state.matching = [...state.matching, { kind, path: parsePath(path, where), options, withinLimit }];
+  return query;
+}
+
+function join(query: Joining, type: JoinEntry['type'], target: JoinTarget, on: unknown, equals: unknown): Joining {
+  const isPair = typeof on === 'string' && typeof equals === 'string';
+  if (!isPair) warnOfTypes(query._where, `${type}Join`, equals);
+  query._state.joins = [...query._state.joins, { type, target, conditions: isPair ? { [on]: sql.ref(equals) } : on }];
+  return query;
+}

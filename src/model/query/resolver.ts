@@ -1,0 +1,101 @@
+import type { OperationNode } from 'kysely';
+import { show, unknownName } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import { nodeOf, referenceIn, resolveReferences } from './expression.js';
+import type { Source, Term } from './source.js';
+
+/** Turns the names and expressions of one clause into terms. No name reaches SQL unless it is found here. */
+export class Resolver {
+  /** Whether the clause reaches past the columns of its own source. */
+  looksBeyond = false;
+  /** Whether it holds SQL of the user's, which could give other rows each time it runs. */
+  hasExpression = false;
+
+  /**
+   * @param prefers What a bare name means if it is both a column and a selected alias. `stored` also
+   * ignores `replaceColumn()`.
+   * @param found Collects the terms that names turn out to mean.
+   */
+  constructor(
+    readonly source: Source,
+    readonly where: string,
+    private readonly prefers: 'column' | 'alias' | 'stored' = 'column',
+    private readonly found?: Term[],
+  ) {}
+
+  find(name: string): Term | undefined {
+    const term = this.#lookUp(name);
+    if (term && term.source !== this.source) this.looksBeyond = true;
+    if (term?.node) this.hasExpression = true;
+    if (term) this.found?.push(term);
+    return term;
+  }
+
+  #lookUp(name: string): Term | undefined {
+    const { source } = this;
+    const alias = source.computed.get(name);
+    if (alias && this.prefers === 'alias') return alias;
+    const own = (source.schema && this.#fieldOf(source, name)) ?? alias;
+    if (own) return own;
+    const qualified = this.#within(source.visible(), name);
+    if (qualified) return qualified;
+    const joined = source.family().flatMap((other) => (other.schema && this.#fieldOf(other, name)) ?? []);
+    return joined.length === 1 ? joined[0] : undefined;
+  }
+
+  /** `Authors.name`, or `Articles.Authors.name` where two joins share an alias. */
+  #within(sources: readonly Source[], name: string): Term | undefined {
+    const source = sources.find(({ alias }) => name[alias.length] === '.' && name.startsWith(alias));
+    if (!source) return undefined;
+    const rest = name.slice(source.alias.length + 1);
+    const alias = source.computed.get(rest);
+    return this.#fieldOf(source, rest) ?? alias ?? this.#within(source.below, rest);
+  }
+
+  #fieldOf(source: Source, name: string): Term | undefined {
+    return this.prefers === 'stored' ? source.column(name) : source.field(name);
+  }
+
+  sourceNamed(alias: string): Source | undefined {
+    return this.source.visible().find((source) => source.alias === alias);
+  }
+
+  unknown(name: string): QueryError {
+    const alias = name.includes('.') ? name.slice(0, name.indexOf('.')) : this.source.alias;
+    const source = this.sourceNamed(alias);
+    if (source) {
+      const joined = name.includes('.') ? [] : source.family().slice(1);
+      const choices = [
+        ...source.fieldNames(),
+        ...source.computed.keys(),
+        ...joined.flatMap((other) => other.fieldNames().map((field) => `${other.alias}.${field}`)),
+      ];
+      return new QueryError(unknownName(this.where, 'column', name, choices));
+    }
+    const aliases = new Set(this.source.visible().map((known) => known.alias));
+    const message = unknownName(this.where, `table alias in ${show(name)}:`, alias, aliases);
+    return new QueryError(
+      `${message} A to-one or a single result can be named once it is contained. To-many associations are joined by matching(), innerJoinWith() or leftJoinWith().`,
+    );
+  }
+
+  /** A name or an expression. */
+  term(field: unknown): Term {
+    if (typeof field === 'string') {
+      const term = this.find(field);
+      if (!term) throw this.unknown(field);
+      return term;
+    }
+    const node = nodeOf(field);
+    if (node) return this.expression(node);
+    throw new QueryError(`${this.where}: expected a column's name or a Kysely expression, got ${show(field)}.`);
+  }
+
+  expression(node: OperationNode): Term {
+    const reference = referenceIn(node);
+    const term = reference === undefined ? undefined : this.find(reference);
+    if (term) return term;
+    this.looksBeyond = this.hasExpression = true;
+    return { sql: resolveReferences(node, this), nullable: true, node };
+  }
+}

@@ -1,0 +1,92 @@
+import type { Kysely } from 'kysely';
+import { joiningKysely } from '../db/joining-kysely.js';
+import type { TransactionOptions } from '../db/options.js';
+import type { KyselyParts } from '../db/drivers/kysely.js';
+import { show } from '../sql/check.js';
+import { QueryError } from '../sql/errors.js';
+import { warnOnce } from '../sql/warn.js';
+import type { Context } from './table/context.js';
+import type { DatabaseSchema } from '../types/database.js';
+import type { Scoped } from '../types/scope.js';
+import type { AliasArgument, TableAt } from '../types/tables.js';
+
+/** A connection and its tables. `connect()` makes it. */
+export class Orm<Classes = unknown> {
+  /** For the compiler only: the classes that `connect()` was given. */
+  declare readonly '~scope': () => Classes;
+  /**
+   * Kysely, for what the tables cannot say. Inside `transactional()` it joins the transaction. It takes the database's
+   * own names, and gives the driver's own values and errors.
+   *
+   * @example
+   * await orm.db.deleteFrom('articles_tags').where('weight', 'is', null).execute();
+   */
+  readonly db: Kysely<DatabaseSchema>;
+  /** @internal */
+  readonly _context: Context;
+  readonly #ownsDriver: boolean;
+
+  /** @internal */
+  constructor(context: Context, ownsDriver: boolean, kysely: KyselyParts) {
+    this._context = context;
+    this.#ownsDriver = ownsDriver;
+    this.db = joiningKysely(context.database, kysely);
+  }
+
+  /**
+   * The table of an alias. One with no class is a plain `Table`: `CourseMemberships` reads `course_memberships`.
+   *
+   * @example
+   * const article = await orm.get('Articles').get(1);
+   */
+  get<Given, Alias extends string>(this: Scoped<Given>, alias: AliasArgument<Given, Alias>): TableAt<Given, Alias>;
+  get(alias: string, options?: unknown): unknown {
+    if (typeof options === 'object' && options !== null)
+      warnOnce(
+        'orm.get() takes no options. Give connect() a class for the alias, and call setTable() in initialize().',
+      );
+    return this._context.locator.get(alias);
+  }
+
+  /**
+   * Runs `work` in a transaction, which every table call and `db` inside it joins. It commits when `work` ends, and
+   * rolls back if it throws. A nested call is a savepoint. With `retries`, `work` runs again after a `ConflictError`,
+   * so it should load what it changes, and leave other effects until after the commit.
+   *
+   * @example
+   * await orm.transactional(
+   *   async () => {
+   *     const comment = await comments.get(1);
+   *     comment.votes += 1;
+   *     await comments.saveOrFail(comment);
+   *   },
+   *   { isolationLevel: 'serializable', retries: 5 },
+   * );
+   */
+  async transactional<T>(work: () => T | Promise<T>, options?: TransactionOptions): Promise<T> {
+    if (typeof work !== 'function') throw new QueryError(`transactional: expected a function, got ${show(work)}.`);
+    return this._context.database.transactional('transactional', () => work(), options);
+  }
+
+  /**
+   * Reflects the database again. Call it in every process after a migration.
+   *
+   * @example
+   * await orm.db.schema.alterTable('articles').addColumn('slug', 'text').execute();
+   * await orm.refreshSchema();
+   */
+  refreshSchema(): Promise<void> {
+    return this._context.catalog.refresh();
+  }
+
+  /**
+   * Lets the calls and transactions that are under way finish, and then closes the connections, unless they are those of
+   * a Kysely instance that was handed in. New calls get a `ConfigurationError` at once.
+   *
+   * @example
+   * process.once('SIGTERM', () => orm.close());
+   */
+  close(): Promise<void> {
+    return this._context.database.close(this.#ownsDriver);
+  }
+}

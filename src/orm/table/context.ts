@@ -1,0 +1,70 @@
+import type { Database } from '../../db/database.js';
+import type { Dialect } from '../../engines/dialect.js';
+import type { Entity } from '../../model/entity/entity.js';
+import type { EventManager } from '../../model/event/event-manager.js';
+import type { SaveOptions } from '../../write/options.js';
+import type { Writer } from '../../write/writer.js';
+import type { FilterStrategy } from '../../model/query/filter-strategy.js';
+import type { Runner } from '../../model/query/runner.js';
+import type { Catalog } from '../../schema/catalog.js';
+import type { Table } from '../../types/classes.js';
+import type { BehaviorClass } from './behavior.js';
+import type { TableEvents } from './events.js';
+
+/** @internal Makes the tables of one connection, each when it is first needed. */
+export interface TableLocator {
+  get(alias: string): Table;
+  /** @param key The source's columns that refer to the target, if it has them. */
+  targetOf(source: Table, alias: string, className: string | TableClass, key?: string | readonly string[]): Table;
+  /** A table of the same class, on the same rows, under another alias. */
+  aliased(table: Table, alias: string): Table;
+  junctionOf(through: string | TableClass | undefined, table: string | undefined, guess: JunctionGuess): Table;
+  entityClassFor(table: string, name: string): typeof Entity;
+  tableNameOf(entity: Entity): string | undefined;
+}
+
+/** @internal The names that a junction's table may have, where none is given. */
+export interface JunctionGuess {
+  conventional(): string;
+  declared(): string | undefined;
+}
+
+/** @internal What the tables of one connection share. */
+export interface Context {
+  database: Database;
+  dialect: Dialect;
+  catalog: Catalog;
+  locator: TableLocator;
+  runner: Runner;
+  writer: Writer;
+  filterStrategy: FilterStrategy;
+  naming: 'camelCase' | undefined;
+  /** Those that can be added by name. */
+  behaviors: ReadonlyMap<string, BehaviorClass>;
+}
+
+/** What a table is constructed with. A subclass that has a constructor passes it on to `super`. */
+export interface TableConfig {
+  /** The table's name in queries. */
+  readonly alias: string;
+  /** @internal The name that the table has by convention, in the database as it is reflected now. */
+  readonly table: () => string;
+  /** @internal */
+  readonly context: Context;
+}
+
+/** `Table`, or a class that extends it. */
+export type TableClass<Instance extends Table = Table> = new (config: TableConfig) => Instance;
+
+declare module '../../types/classes.js' {
+  interface Classes {
+    TableClass: TableClass;
+    SaveOptions: SaveOptions;
+  }
+}
+
+declare module '../../model/association/association.js' {
+  interface TargetEvents<S> {
+    manager: EventManager<TableEvents<S>>;
+  }
+}

@@ -1,0 +1,364 @@
+import type { Association, AssociationOptions, Key } from '../../model/association/association.js';
+import { BelongsToMany, type BelongsToManyOptions } from '../../model/association/belongs-to-many.js';
+import { BelongsTo } from '../../model/association/belongs-to.js';
+import { HasMany, type HasManyOptions } from '../../model/association/has-many.js';
+import { HasOne } from '../../model/association/has-one.js';
+import {
+  PartitionableBelongsToMany,
+  PartitionableHasMany,
+  type PartitionOptions,
+} from '../../model/association/partitionable.js';
+import { Entity, type Row } from '../../model/entity/entity.js';
+import { EventManager } from '../../model/event/event-manager.js';
+import type { Column } from '../../schema/column.js';
+import { TableSchema } from '../../schema/table-schema.js';
+import { checkName, checkNames, checkOptions, isPlainObject, isPromise, show, unknownName } from '../../sql/check.js';
+import { ConfigurationError } from '../../sql/errors.js';
+import { camelCase, camelize, singularName } from '../../sql/inflect.js';
+import { warnOnce } from '../../sql/warn.js';
+import type { Table } from '../../types/classes.js';
+import type { Scoped, Untyped } from '../../types/scope.js';
+import type { NamedAssociation } from '../../types/tables.js';
+import type { UndeclaredAssociations } from '../../types/untyped.js';
+import type { Behavior, BehaviorClass } from './behavior.js';
+import { Behaviors } from './behaviors.js';
+import type { Context, TableConfig } from './context.js';
+import { EVENT_NAMES, listenWithMethods, type TableEvents } from './events.js';
+
+declare module '../../types/classes.js' {
+  interface Classes {
+    Association: Association;
+    kinds: {
+      belongsTo: BelongsTo;
+      hasOne: HasOne;
+      hasMany: HasMany;
+      belongsToMany: BelongsToMany;
+      partitionableHasMany: PartitionableHasMany;
+      partitionableBelongsToMany: PartitionableBelongsToMany;
+    };
+  }
+}
+
+const KINDS = [
+  'belongsTo',
+  'hasOne',
+  'hasMany',
+  'belongsToMany',
+  'partitionableHasMany',
+  'partitionableBelongsToMany',
+] as const;
+
+/** Names, or options by name, or a list of both. */
+type Declarations<Options> = string | Readonly<Record<string, Options>> | readonly Declarations<Options>[];
+
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- associations become properties at run time */
+export interface TableDefinition extends UndeclaredAssociations {
+  /** For the compiler only. A generated file narrows it. */
+  readonly '~scope': () => Untyped;
+}
+
+/** The part of a table that `initialize()` sets up. */
+export abstract class TableDefinition {
+  /** @internal */
+  readonly _context: Context;
+  readonly #alias: string;
+  readonly #schema: TableSchema;
+  readonly #associations = new Map<string, Association>();
+  readonly #events = new EventManager<TableEvents>(this._table, EVENT_NAMES);
+  readonly #behaviors = new Behaviors(this._table);
+  /** Those that we join by ourselves, which users do not see. */
+  readonly #unlisted = new Map<string, Association>();
+  readonly #conventionalTable: () => string;
+  #table: string | undefined;
+  /** @internal What `setPrimaryKey()` was given. */
+  _givenKey: readonly string[] | undefined;
+  #displayField: string | undefined;
+  #entityClass: typeof Entity | undefined;
+
+  constructor(config: TableConfig) {
+    if (!config?.context)
+      throw new ConfigurationError(
+        `${new.target.name}: tables are made by orm.get(). A constructor must pass its argument to super().`,
+      );
+    this._context = config.context;
+    this.#alias = config.alias;
+    this.#conventionalTable = config.table;
+    this.#schema = new TableSchema(config.context.catalog, this);
+  }
+
+  /** Called once, after construction. Declare associations and behaviors here. */
+  initialize(): void {}
+
+  /**
+   * Where listeners are added to this table's events.
+   *
+   * @example
+   * articles.getEventManager().on('Model.beforeFind', (event, query) => query.where({ published: true }));
+   */
+  getEventManager<S>(this: Scoped<S>): EventManager<TableEvents<S>>;
+  getEventManager(): EventManager<TableEvents> {
+    return this.#events;
+  }
+
+  /** Adds `'Timestamp'`, `'Translate'` or a class of your own. */
+  addBehavior(behavior: string | BehaviorClass, config: object = {}): this {
+    this.#behaviors.add(behavior, config);
+    return this;
+  }
+
+  /** Whether it has a behavior, by its name or its class. */
+  hasBehavior(behavior: string | BehaviorClass): boolean {
+    return this.#behaviors.find(behavior) !== undefined;
+  }
+
+  /** A behavior that was added, by its name or, with its type, by its class. */
+  getBehavior<Instance extends Behavior<object>>(behavior: BehaviorClass<Instance>): Instance;
+  getBehavior(name: string): Behavior & Row;
+  getBehavior(behavior: string | BehaviorClass): Behavior<object> {
+    return this.#behaviors.get(behavior);
+  }
+
+  /** @internal */
+  get _finderOwners(): object[] {
+    return [this, ...this.#behaviors.all];
+  }
+
+  /** @internal */
+  _initialize(): void {
+    if (isPromise(this.initialize() as unknown))
+      throw new ConfigurationError(`${this.getAlias()}: initialize() cannot be async.`);
+    listenWithMethods(this, this.#events);
+    if ('defaultConnectionName' in this.constructor)
+      warnOnce(`${this.#alias}: defaultConnectionName() is never called. Give the class to that database's connect().`);
+  }
+
+  /** @internal Every definition is that of a table. */
+  protected get _table(): Table {
+    return this as TableDefinition as Table;
+  }
+
+  /** Its name in queries. The target of an association has that association's name. */
+  getAlias(): string {
+    return this.#alias;
+  }
+
+  /** `Articles.title` for `title`. Finders need it, since they also run under other aliases. */
+  aliasField(field: string): string {
+    return field.startsWith(`${this.#alias}.`) ? field : `${this.#alias}.${field}`;
+  }
+
+  /** The table or view, with its schema if need be: `blog.articles`. */
+  setTable(table: string): this {
+    this.#table = checkName(ConfigurationError, this.#alias, 'table', table);
+    return this;
+  }
+
+  /** Its name in the database. Unless set, the alias underscored, or else the one table that is spelt like it. */
+  getTable(): string {
+    if (this.#table !== undefined) return this.#table;
+    const name = this.#conventionalTable();
+    // A migration may yet create it, in any spelling.
+    return this._context.catalog.find(name) ? (this.#table = name) : name;
+  }
+
+  /** Its columns, indexes and foreign keys, as the database describes them. */
+  getSchema(): TableSchema {
+    return this.#schema;
+  }
+
+  /** For a view, or a table that declares none. Its values must be unique and never null. */
+  setPrimaryKey(key: Key): this {
+    this._givenKey = checkNames(ConfigurationError, this.#alias, 'primary key', key);
+    return this;
+  }
+
+  /** A name, or a list if the key is composite or missing. */
+  getPrimaryKey(): string | string[] {
+    const key = this._givenKey?.map((name) => this.#spelt(name)) ?? this.#schema.getPrimaryKey();
+    return key.length === 1 ? key[0] : [...key];
+  }
+
+  /** What `find('list')` shows: `title`, `name` or `label` if there is one, or else the first text column. */
+  setDisplayField(field: string): this {
+    this.#displayField = checkName(ConfigurationError, this.#alias, 'display field', field);
+    return this;
+  }
+
+  /** The column that `find('list')` shows. */
+  getDisplayField(): string {
+    if (this.#displayField !== undefined) return this.#spelt(this.#displayField);
+    const columns = this.#schema.columns();
+    const texts = columns.filter(
+      (name) => this.#schema.getColumnType(name) === 'string' && !/pass|token|secret/i.test(name),
+    );
+    return ['title', 'name', 'label'].find((name) => columns.includes(name)) ?? texts[0] ?? columns[0];
+  }
+
+  #spelt(name: string): string {
+    return (this._context.naming && this._column(name)?.name) ?? name;
+  }
+
+  /** Makes rows instances of a class of yours, which extends `Entity`. */
+  setEntityClass(entityClass: typeof Entity): this {
+    if (entityClass !== Entity && !(entityClass?.prototype instanceof Entity)) {
+      throw new ConfigurationError(`${this.#alias}: expected a class that extends Entity, got ${show(entityClass)}.`);
+    }
+    this.#entityClass = entityClass;
+    return this;
+  }
+
+  /** The class of its entities. Unless set, one that only the entities of this database table have. */
+  getEntityClass(): typeof Entity {
+    return (this.#entityClass ??= this._context.locator.entityClassFor(
+      this.getTable(),
+      camelize(singularName(this.getTable())),
+    ));
+  }
+
+  /**
+   * Each row refers to one row of the target, by a foreign key in this table.
+   *
+   * @example
+   * this.belongsTo('Writers', { className: 'Authors', foreignKey: 'author_id' });
+   */
+  belongsTo(alias: string, options: AssociationOptions = {}): BelongsTo {
+    return this.#associate(BelongsTo, alias, options);
+  }
+
+  /**
+   * One row of the target refers to each row. With a sort, it is the first of several.
+   *
+   * @example
+   * this.hasOne('Profiles');
+   */
+  hasOne(alias: string, options: AssociationOptions = {}): HasOne {
+    return this.#associate(HasOne, alias, options);
+  }
+
+  /**
+   * Any number of the target's rows refer to each row.
+   *
+   * @example
+   * this.hasMany('Comments', { sort: 'created', dependent: true });
+   */
+  hasMany(alias: string, options: HasManyOptions = {}): HasMany {
+    return this.#associate(HasMany, alias, options);
+  }
+
+  /**
+   * A junction table links each row to any number of the target's.
+   *
+   * @example
+   * this.belongsToMany('Courses', { through: 'CourseMemberships' });
+   */
+  belongsToMany(alias: string, options: BelongsToManyOptions = {}): BelongsToMany {
+    return this.#associate(BelongsToMany, alias, options);
+  }
+
+  /**
+   * The top N children of every row.
+   *
+   * @example
+   * this.partitionableHasMany('TopComments', { className: 'Comments', limit: 3, sort: { votes: 'DESC' } });
+   */
+  partitionableHasMany(alias: string, options: HasManyOptions & PartitionOptions = {}): PartitionableHasMany {
+    return this.#associate(PartitionableHasMany, alias, options);
+  }
+
+  /**
+   * The top N linked rows of every row.
+   *
+   * @example
+   * this.partitionableBelongsToMany('TopTags', { className: 'Tags', limit: 2, sort: { 'ArticlesTags.weight': 'DESC' } });
+   */
+  partitionableBelongsToMany(
+    alias: string,
+    options: BelongsToManyOptions & PartitionOptions = {},
+  ): PartitionableBelongsToMany {
+    return this.#associate(PartitionableBelongsToMany, alias, options);
+  }
+
+  /**
+   * Declares several associations, by kind.
+   *
+   * @example
+   * this.addAssociations({ belongsTo: { Writers: { className: 'Authors' } }, hasMany: ['Comments'] });
+   */
+  addAssociations(byKind: {
+    [Kind in (typeof KINDS)[number]]?: Declarations<Parameters<TableDefinition[Kind]>[1]>;
+  }): this {
+    checkOptions(ConfigurationError, this.#alias, byKind, KINDS);
+    const add = (kind: 'hasMany', given: unknown): void => {
+      if (Array.isArray(given)) given.forEach((item) => add(kind, item));
+      else if (!isPlainObject(given)) this[kind](given as string);
+      else for (const [alias, options] of Object.entries(given)) this[kind](alias, options as object);
+    };
+    for (const [kind, given] of Object.entries(byKind)) add(kind as 'hasMany', given ?? []);
+    return this;
+  }
+
+  #associate<Kind extends Association>(
+    Class: new (source: Table, name: string) => Kind,
+    alias: string,
+    options: object,
+  ): Kind {
+    const where = `${this.#alias}.${checkName(ConfigurationError, this.#alias, 'association', alias)}`;
+    if (alias.includes('.'))
+      throw new ConfigurationError(`${where}: an association's name cannot have a dot. Name the table with className.`);
+    if (this.#associations.has(alias))
+      throw new ConfigurationError(`${where}: the association is declared twice. Give one another name.`);
+    const association = new Class(this._table, alias)._configure(options);
+    this.#associations.set(alias, association);
+    // A class field that only declares the property has set it to undefined by now.
+    if ((this as Record<string, unknown>)[alias] === undefined)
+      Object.defineProperty(this, alias, { value: association, configurable: true });
+    return association;
+  }
+
+  /** Whether it declares an association of this name. */
+  hasAssociation(name: string): boolean {
+    return this.#associations.has(name) || this.#unlisted.has(name);
+  }
+
+  /** An association by name, or by a path such as `Comments.Authors`. Each is also a property: `articles.Comments`. */
+  getAssociation<S, Path extends string>(this: Scoped<S>, name: Path): NamedAssociation<S, Path>;
+  getAssociation(name: string): Association {
+    const association = this.#associations.get(name) ?? this.#unlisted.get(name);
+    if (association) return association;
+    const [first, ...rest] = String(name).split('.');
+    if (rest.length > 0) return this.getAssociation(first).getTarget().getAssociation(rest.join('.'));
+    throw new ConfigurationError(unknownName(this.#alias, 'association', name, this.#associations.keys()));
+  }
+
+  /** Its associations, in the order in which they were declared. */
+  associations(): Association[] {
+    return [...this.#associations.values()];
+  }
+
+  /** @internal */
+  _unlistedName(what: string): string {
+    return `(${what} ${this.#unlisted.size + 1})`;
+  }
+
+  /** @internal */
+  _addUnlisted(association: Association): void {
+    this.#unlisted.set(association.getName(), association);
+  }
+
+  /** @internal A column by its name here or in the database. Settings take either, so that one class serves both. */
+  _column(name: string): Column | undefined {
+    const columns = this.#schema.byName;
+    if (columns.has(name) || !this._context.naming) return columns.get(name);
+    return columns.get(camelCase(name));
+  }
+
+  /** @internal */
+  _primaryKey(): readonly string[] {
+    if (!this._givenKey) return this.#schema.getPrimaryKey();
+    return this._givenKey.map((name) => {
+      const column = this._column(name);
+      if (column) return column.name;
+      throw new ConfigurationError(unknownName(this.#alias, 'primary key column', name, this.#schema.columns()));
+    });
+  }
+}

@@ -1,0 +1,162 @@
+import type { OperationNode } from 'kysely';
+import type { Association } from '../../model/association/association.js';
+import type { Database } from '../../db/database.js';
+import type { Session } from '../../db/session.js';
+import type { Dialect } from '../../engines/dialect.js';
+import type { Now } from '../../db/drivers/connection.js';
+import type { Page } from '../paging/page.js';
+import { type Planned, planned } from '../plan/plan-cache.js';
+import { positionIn } from '../plan/positions.js';
+import { planCount, planSubquery } from '../plan/root.js';
+import { prepare } from '../prepare/prepare.js';
+import type { Prepared } from '../prepare/prepared.js';
+import type { Explanation } from '../../model/query/explanation.js';
+import type { QueryCallback, RunOptions, StreamOptions } from '../../model/query/inputs.js';
+import type { Runner } from '../../model/query/runner.js';
+import type { Catalog } from '../../schema/catalog.js';
+import type { Stored } from '../../schema/types.js';
+import { toNode } from '../../sql/fragment.js';
+import { compileFor } from '../../sql/template.js';
+import { checkOptions, checkWhole, show } from '../../sql/check.js';
+import { QueryError, TransactionError } from '../../sql/errors.js';
+import { andThen, runSteps, runStepsNow } from '../../sql/steps.js';
+import type { Query } from '../../types/classes.js';
+import { Execution, serverFor, type Step } from './execution.js';
+import { explainSteps } from './explain.js';
+import { loadFor } from './load-into.js';
+import { format, objectsOf } from './results.js';
+import { firstStatementOf, loadList, loadPage, type RootPlan, rootPlanOf, rowsAfter } from './root-loader.js';
+
+const DEFAULT_BATCH_SIZE = 1000;
+const RUN_OPTIONS = ['signal'];
+
+const planList = (find: Prepared): RootPlan => rootPlanOf(find, 'list');
+const planPage = (find: Prepared): RootPlan => rootPlanOf(find, 'page');
+const planStream = (find: Prepared): RootPlan => rootPlanOf(find, 'stream');
+
+/** What the loader needs of a connection. */
+interface Connected {
+  database: Database;
+  catalog: Catalog;
+  dialect: Dialect;
+}
+
+interface Call<Plan> extends Planned<Plan> {
+  find: Prepared;
+  signal: AbortSignal | undefined;
+}
+
+/** Runs finds. Every query of a find is prepared and planned before its first statement is sent. */
+export class EagerLoader implements Runner {
+  constructor(private readonly context: Connected) {}
+
+  all(query: Query<unknown>, options: RunOptions): Promise<unknown> {
+    return this.#run(query, options, planList, loadList);
+  }
+
+  page(query: Query<unknown>, options: RunOptions): Promise<Page<unknown>> {
+    return this.#run(query, options, planPage, loadPage);
+  }
+
+  loadFor(association: Association, parents: readonly object[], callback?: QueryCallback): Promise<Page<unknown>[]> {
+    return loadFor(association, parents, callback);
+  }
+
+  count(query: Query<unknown>, options: RunOptions): Promise<number> {
+    return this.#run(query, options, planCount, async (statement, execution) => {
+      const queries = [compileFor(this.context.dialect, statement, execution.values)];
+      const [[count]] = await execution.rows({ where: query._where, queries });
+      return Number(count);
+    });
+  }
+
+  explain(query: Query<unknown>): Promise<Explanation> {
+    const steps: Step[] = [];
+    const use = async (plan: RootPlan, execution: Execution): Promise<Explanation> => {
+      await loadList(plan, execution);
+      return explainSteps(steps, execution.session);
+    };
+    return this.#run(query, {}, planList, use, steps);
+  }
+
+  /** Each batch continues after the last row of the one before, so the millionth row costs what the first does. */
+  async *stream(query: Query<unknown>, options: StreamOptions): AsyncGenerator<unknown, void> {
+    const where = query._where;
+    const { database } = this.context;
+    checkOptions(QueryError, where, options, ['signal', 'batchSize']);
+    const size = checkWhole(QueryError, where, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
+    const call = await this.#plan(query, options, planStream);
+    const { plan } = call.plan;
+    const server = serverFor(database, call.find);
+    let { limit: left = Infinity, offset } = plan.range;
+    let position: Stored[] | undefined;
+    while (left > 0) {
+      const limit = Math.min(size, left);
+      const results = await database.read(where, async (transaction) => {
+        const execution = executionOf(call, transaction ?? server);
+        const rows = await rowsAfter(plan, { limit, offset, withTies: false }, position, execution);
+        left = rows.length < limit ? 0 : left - limit;
+        offset = undefined;
+        position = positionIn(rows.at(-1) ?? [], plan.positions!);
+        return format(await objectsOf(plan, rows, undefined, execution), plan.formatters, execution);
+      });
+      yield* results as Iterable<unknown>;
+    }
+  }
+
+  sql(query: Query<unknown>): string {
+    const { plan, values } = planned(prepareNow(query), planList);
+    return firstStatementOf(plan, values)[1].sql;
+  }
+
+  subquery(query: Query<unknown>): OperationNode {
+    const { plan, values } = planned(prepareNow(query), planSubquery);
+    return toNode(plan(values));
+  }
+
+  #run<Plan, Result>(
+    query: Query<unknown>,
+    options: RunOptions,
+    make: (find: Prepared) => Plan,
+    use: (plan: Plan, execution: Execution) => Now<Result>,
+    steps?: Step[],
+  ): Promise<Result> {
+    const { database } = this.context;
+    return database.read(query._where, (transaction) => {
+      checkOptions(QueryError, query._where, options, RUN_OPTIONS);
+      return andThen(this.#plan(query, options, make), (call) =>
+        use(call.plan, executionOf(call, transaction ?? serverFor(database, call.find), steps)),
+      );
+    });
+  }
+
+  /** Gives a promise only where it must wait, which a small find would feel. */
+  #plan<Plan>(query: Query<unknown>, options: RunOptions, make: (find: Prepared) => Plan): Now<Call<Plan>> {
+    return this.context.catalog.withKnownTables(() =>
+      // Listeners change the query, and this may run twice.
+      andThen(runSteps(prepare(query.clone() as Query)), (find) => {
+        const signal = options.signal ?? find.state.options.signal;
+        if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
+          throw new QueryError(`${find.where}: expected an AbortSignal, got ${show(signal)}.`);
+        const { plan, values } = planned(find, make);
+        return { plan, values, find, signal };
+      }),
+    );
+  }
+}
+
+function executionOf({ find, values, signal }: Call<unknown>, session: Session, steps?: Step[]): Execution {
+  if (find.state.lock && !session.isTransaction)
+    throw new TransactionError(
+      `${find.where}: forUpdate() holds its locks until a transaction ends. Run it inside transactional().`,
+    );
+  return new Execution(session, values, signal, steps);
+}
+
+function prepareNow(query: Query<unknown>): Prepared {
+  const refusal = (): Error =>
+    new QueryError(
+      `${query._where}: a listener or callback is async, so the SQL cannot be built at once. Use await query.explain(), or run the query.`,
+    );
+  return runStepsNow(prepare(query as Query), refusal);
+}

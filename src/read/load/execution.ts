@@ -1,0 +1,77 @@
+import type { CompiledQuery } from 'kysely';
+import type { Database } from '../../db/database.js';
+import type { Session } from '../../db/session.js';
+import type { Now } from '../../db/drivers/connection.js';
+import type { Partition } from '../top-n/partition.js';
+import type { Statements } from '../top-n/statements.js';
+import type { Load, Plan } from '../plan/plan.js';
+import type { Prepared } from '../prepare/prepared.js';
+import { NONE } from '../../model/query/state.js';
+import type { Stored } from '../../schema/types.js';
+import type { CallValues, Parameter } from '../../sql/parameters.js';
+
+/** A step of a find, as `explain()` records it. */
+export interface Step extends Statements {
+  where: string;
+  partition?: Partition;
+  plan?: Plan;
+  isPlain?: boolean;
+  /** The step whose statement fetches this one's rows too. */
+  sentWith?: Step;
+}
+
+function wantsPrimary({ state, joined, loaded }: Prepared): boolean {
+  return state.useWriteRole || [...joined, ...loaded].some(({ child }) => wantsPrimary(child));
+}
+
+/** Where a find outside a transaction goes. */
+export function serverFor(database: Database, find: Prepared): Session {
+  return database.hasReplicas && !wantsPrimary(find) ? database.nextReplica() : database.primary;
+}
+
+/** One call of a find: its values, and the server that all its statements go to. */
+export class Execution {
+  #combined: Map<Load, Stored[][]> | undefined;
+
+  constructor(
+    readonly session: Session,
+    readonly values: CallValues,
+    private readonly signal?: AbortSignal,
+    readonly steps?: Step[],
+  ) {}
+
+  set<Value>({ index }: Parameter<Value>, value: Value): void {
+    (this.values as unknown[])[index] = value;
+  }
+
+  /** Keeps an association's rows that came with the first statement. */
+  keep(load: Load, rows: Stored[][]): void {
+    (this.#combined ??= new Map()).set(load, rows);
+  }
+
+  forget(): void {
+    this.#combined = undefined;
+  }
+
+  kept(load: Load): Stored[][] | undefined {
+    this.signal?.throwIfAborted();
+    return this.#combined?.get(load);
+  }
+
+  /** The rows of all of a step's batches. */
+  rows(step: Step, untyped: readonly number[] = NONE): Now<Stored[][]> {
+    this.steps?.push(step);
+    return step.queries.length === 1 ? this.#read(step, step.queries[0], untyped) : this.#readAll(step, untyped);
+  }
+
+  #read({ where, isPlain }: Step, query: CompiledQuery, untyped: readonly number[]): Now<Stored[][]> {
+    this.signal?.throwIfAborted();
+    return this.session.rowsNow(query, untyped, where, isPlain, this.signal);
+  }
+
+  async #readAll(step: Step, untyped: readonly number[]): Promise<Stored[][]> {
+    const batches: Stored[][][] = [];
+    for (const query of step.queries) batches.push(await this.#read(step, query, untyped));
+    return batches.flat();
+  }
+}

@@ -1,0 +1,38 @@
+import type { CompiledQuery } from 'kysely';
+import type { Session } from '../../db/session.js';
+import { missingIndex } from '../top-n/indexes.js';
+import { type ExplainedStatement, Explanation } from '../../model/query/explanation.js';
+import { toNode } from '../../sql/fragment.js';
+import type { Step } from './execution.js';
+
+export async function explainSteps(steps: readonly Step[], session: Session): Promise<Explanation> {
+  const statements: ExplainedStatement[] = [];
+  const plans = new Map<CompiledQuery, string[]>();
+  for (const { where, queries, strategy, reason, partition, sentWith, plan: own } of steps) {
+    for (const query of sentWith?.queries ?? queries) {
+      const { sql, parameters } = query;
+      const plan =
+        plans.get(query) ?? (await session.server.dialect.planner.explain(session.runner(where), toNode(query.query)));
+      plans.set(query, plan);
+      const statement = { path: where, sentWith: sentWith?.where, sql, parameters, strategy, reason, plan };
+      const whole: ExplainedStatement = { ...statement, missingIndex: partition && missingIndex(partition) };
+      statements.push(whole);
+      for (const { use, seeks } of query === (sentWith?.queries ?? queries)[0] ? (own?.lookups ?? []) : []) {
+        const part = { ...choiceOf(seeks), missingIndex: missingIndex(use) };
+        // The groups of partitionBy(), or the target of a via, are the statement's own business.
+        if (use.where === where)
+          Object.assign(whole, { ...(!strategy && part), missingIndex: whole.missingIndex ?? part.missingIndex });
+        else if (seeks !== undefined || part.missingIndex)
+          statements.push({ ...statement, path: use.where, sentWith: sentWith?.where ?? where, ...part });
+      }
+    }
+  }
+  return new Explanation(statements);
+}
+
+function choiceOf(seeks: boolean | undefined): Pick<ExplainedStatement, 'strategy' | 'reason'> {
+  if (seeks === undefined) return { strategy: undefined, reason: undefined };
+  return seeks
+    ? { strategy: 'seek', reason: 'an index finds the rows of each parent or group' }
+    : { strategy: 'innerJoinSubquery', reason: 'no seek can serve these indexes and this query' };
+}

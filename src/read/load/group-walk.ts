@@ -1,0 +1,31 @@
+import type { NumberedKey } from '../../engines/keys.js';
+import { boundPosition } from '../paging/keyset.js';
+import { limited } from '../paging/range.js';
+import type { GroupWalk } from '../top-n/seek-groups.js';
+import { fetching, ONE_ROW } from '../../model/query/select.js';
+import { type Sql, toNode } from '../../sql/fragment.js';
+import { fill } from '../../sql/parameters.js';
+import { template } from '../../sql/template.js';
+import type { Execution } from './execution.js';
+
+/** With more groups than the statistics promised, one pass over the index finds the rest sooner. */
+const MOST_GROUPS = 1000;
+
+/** Reads the values of a `partitionBy()` one after the other, and gives them to the call as a key list. */
+export async function walkGroups(where: string, { select, list }: GroupWalk, execution: Execution): Promise<void> {
+  const { dialect, columns } = select;
+  const keys: NumberedKey[] = [];
+  const first = fill(fetching(select, ONE_ROW), execution.values);
+  const next = template(1, (position) => fill(fetching(...limited(select, ONE_ROW, position)), execution.values));
+  while (keys.length <= MOST_GROUPS) {
+    const last = keys.at(-1)?.values;
+    const statement = last ? next(boundPosition(select, last) as Sql[]) : first;
+    const [row] = await execution.rows({ where: `${where} (groups)`, queries: [dialect.compile(statement)] });
+    // explain() shows the first of them.
+    if (last) execution.steps?.pop();
+    if (!row) break;
+    keys.push({ ordinal: keys.length, values: row });
+  }
+  if (keys.length > 0 && keys.length <= MOST_GROUPS)
+    execution.set(list, toNode(dialect.keys.keyList(keys, [columns[0].column!])));
+}

@@ -1,0 +1,94 @@
+import type { Association } from '../../model/association/association.js';
+import { storedValue, Tracked } from '../../model/entity/state.js';
+import { NO_PAGE, type Page, pageOf } from '../paging/page.js';
+import { planned } from '../plan/plan-cache.js';
+import { type Load, planLoad } from '../plan/plan.js';
+import { positionIn } from '../plan/positions.js';
+import { prepareBelow } from '../prepare/prepare.js';
+import type { Prepared } from '../prepare/prepared.js';
+import { checkCallback } from '../../model/query/contain.js';
+import type { QueryCallback } from '../../model/query/inputs.js';
+import { show } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import { runSteps } from '../../sql/steps.js';
+import type { Query } from '../../types/classes.js';
+import { Execution, serverFor } from './execution.js';
+import { ParentKeys } from './parent-keys.js';
+import { attach, byOrdinal, format, loadAssociation, loaderFor, objectsOf } from './results.js';
+
+// Loading for rows that are already there.
+
+function checkOwners(owners: unknown, where: string, what: string): void {
+  const odd = Array.isArray(owners) ? owners.findIndex((owner) => typeof owner !== 'object' || owner === null) : 0;
+  if (odd >= 0)
+    throw new QueryError(`${where}: expected ${what}, got ${show(Array.isArray(owners) ? owners[odd] : owners)}.`);
+}
+
+function keysOf(owners: readonly object[], { link }: Load, where: string): ParentKeys {
+  const rows = owners.map((owner) => link.sourceKey.map((column) => storedValue(owner, column, where)));
+  return new ParentKeys(link, rows, [...link.sourceKey.keys()]);
+}
+
+function planLoads({ loaded }: Prepared): Load[] {
+  for (const { association } of loaded) association._checkProperties();
+  return loaded.map((one) => planLoad(one));
+}
+
+const planPages = ({ loaded }: Prepared): Load[] => [planLoad(loaded[0], true)];
+
+/** Plans what a query contains, and hands that to `use` without running the query itself. */
+function withLoads<T>(
+  query: Query,
+  make: (find: Prepared) => Load[],
+  use: (loads: Load[], execution: Execution) => Promise<T>,
+): Promise<T> {
+  const { database, catalog } = query.getRepository()._context;
+  return database.read(query._where, async (transaction) => {
+    const { find, plan, values } = await catalog.withKnownTables(async () => {
+      const prepared = await runSteps(prepareBelow(query, 0, false));
+      return { find: prepared, ...planned(prepared, make) };
+    });
+    return use(plan, new Execution(transaction ?? serverFor(database, find), values));
+  });
+}
+
+/** Loads what a query contains into its owners. */
+export async function loadInto(query: Query, owners: readonly object[]): Promise<void> {
+  checkOwners(owners, query._where, 'entities to load into');
+  query._state.hydrate = owners.length === 0 || owners[0] instanceof Tracked;
+  await withLoads(query, planLoads, async (loads, execution) => {
+    const keys = loads.map((load) => keysOf(owners, load, query._where));
+    for (const [i, load] of loads.entries()) {
+      const values = await loadAssociation(load, keys[i], undefined, execution);
+      owners.forEach((owner, n) => load.properties.forEach((name, at) => attach(owner, name, values[at][n])));
+    }
+  });
+}
+
+/** A page of an association's rows for each parent. */
+export async function loadFor(
+  association: Association,
+  parents: readonly object[],
+  callback: QueryCallback | undefined,
+): Promise<Page<unknown>[]> {
+  const where = association._where;
+  checkOwners(parents, where, 'a list of entities to load for');
+  const query: Query = association.getSource().find();
+  query._state.contain = [{ path: [association.getName()], options: { queryBuilder: checkCallback(callback, where) } }];
+  return withLoads(query, planPages, async ([load], execution) => {
+    const { plan } = load;
+    const keys = keysOf(parents, load, where);
+    const { rows, ordinals, pages } = await loaderFor(load, keys, execution).children(undefined);
+    const rowLists = byOrdinal(rows, ordinals, keys.keys.length);
+    const lists = byOrdinal(await objectsOf(plan, rows, undefined, execution), ordinals, keys.keys.length);
+    const results = new Map<number, unknown>();
+    for (const ordinal of new Set(keys.ownerOrdinals))
+      results.set(ordinal, await format([...(lists[ordinal] ?? [])], plan.formatters, execution));
+    const { cursors } = plan.positions!.bounds.in(execution.values);
+    return keys.ownerOrdinals.map((ordinal) =>
+      pageOf(where, lists[ordinal] ?? [], results.get(ordinal), pages?.[ordinal] ?? NO_PAGE, (i) =>
+        cursors.write(keys.keys[ordinal].values, positionIn(rowLists[ordinal][i], plan.positions!)),
+      ),
+    );
+  });
+}

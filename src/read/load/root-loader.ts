@@ -1,0 +1,123 @@
+import type { CompiledQuery } from 'kysely';
+import type { Now } from '../../db/drivers/connection.js';
+import { type Page, pageOf } from '../paging/page.js';
+import { limited } from '../paging/range.js';
+import { aloneOf, combinedWith, type FirstStatement } from '../plan/first-statement.js';
+import { type Plan, withNextRow } from '../plan/plan.js';
+import { positionIn } from '../plan/positions.js';
+import { planRoot, type Reading, rowsOf } from '../plan/root.js';
+import { hasCursors, type Prepared } from '../prepare/prepared.js';
+import { fetching, ONE_ROW, type RowRange } from '../../model/query/select.js';
+import type { Stored } from '../../schema/types.js';
+import type { CallValues } from '../../sql/parameters.js';
+import { compileFor, reusable } from '../../sql/template.js';
+import { andThen } from '../../sql/steps.js';
+import type { Execution, Step } from './execution.js';
+import { walkGroups } from './group-walk.js';
+import { format, objectsOf } from './results.js';
+
+/** A root query's plan with its first statement, which is the same for every call that has no cursor of its own. */
+export interface RootPlan {
+  plan: Plan;
+  range: RowRange;
+  alone?: FirstStatement;
+  combined?: FirstStatement;
+}
+
+/** Whether a page can fetch one row too many. With ties it has no known length, and that row must not be locked. */
+function looksPast({ range, unlocked }: Plan): boolean {
+  return !range.withTies && !unlocked;
+}
+
+export function rootPlanOf(find: Prepared, reading: Reading): RootPlan {
+  const plan = planRoot(find, reading);
+  const range = withNextRow(plan.range, reading === 'page' && looksPast(plan));
+  if (hasCursors(find) || reading === 'stream') return { plan, range };
+  const statement = fetching(...limited(plan.select, range));
+  return { plan, range, alone: aloneOf(plan, reusable(statement)), combined: combinedWith(plan, statement) };
+}
+
+/** The statement that is sent first, and its SQL with the call's values. */
+export function firstStatementOf(
+  { plan, range, alone, combined }: RootPlan,
+  values: CallValues,
+): [FirstStatement, CompiledQuery] {
+  const { dialect } = plan.select;
+  const whole = combined && compileFor(dialect, combined.statement, values);
+  if (whole && whole.parameters.length <= dialect.maxParameters) return [combined, whole];
+  const first = alone ?? aloneOf(plan, fetching(...rowsOf(plan, range, values)));
+  return [first, compileFor(dialect, first.statement, values)];
+}
+
+/** The root's rows in the order in which they are read. Those of its children that came along stay with the execution. */
+function rootRows(root: RootPlan, execution: Execution): Now<Stored[][]> {
+  const { plan } = root;
+  const [{ untyped, split, combined }, query] = firstStatementOf(root, execution.values);
+  const step: Step = { where: plan.where, plan, queries: [query], isPlain: plan.isPlain && !split };
+  const rows = execution.rows(step, untyped);
+  if (!split) return rows;
+  return andThen(rows, (all) => {
+    const lists = split(all);
+    combined.forEach(({ load, partition, reason }, i) => {
+      execution.steps?.push({
+        where: partition.where,
+        plan: load.plan,
+        queries: [],
+        partition,
+        strategy: 'seek',
+        reason,
+        sentWith: step,
+      });
+      execution.keep(load, lists[i + 1]);
+    });
+    return lists[0];
+  });
+}
+
+export function loadList(root: RootPlan, execution: Execution): Now<unknown> {
+  const { plan } = root;
+  const found = plan.walk
+    ? walkGroups(plan.where, plan.walk, execution).then(() => rootRows(root, execution))
+    : rootRows(root, execution);
+  const objects = andThen(found, (rows) =>
+    objectsOf(
+      plan,
+      plan.select.isReversed ? rows.reverse() : rows,
+      plan.isRepeatable ? plan.select : undefined,
+      execution,
+    ),
+  );
+  return plan.formatters ? andThen(objects, (list) => format(list, plan.formatters, execution)) : objects;
+}
+
+export async function loadPage(root: RootPlan, execution: Execution): Promise<Page<unknown>> {
+  const { plan } = root;
+  const { limit = Infinity, withTies } = plan.range;
+  const positions = plan.positions!;
+  const { cursors, starts } = positions.bounds.in(execution.values);
+  const found = await rootRows(root, execution);
+  const rows = withTies ? found : found.slice(0, limit);
+  const last = rows.length > 0 ? positionIn(rows.at(-1)!, positions) : undefined;
+  const unlocked = { ...plan, select: plan.unlocked ?? plan.select };
+  const hasMore = looksPast(plan)
+    ? found.length > limit
+    : rows.length >= limit && (await rowsAfter(unlocked, ONE_ROW, last, execution)).length > 0;
+  const endCursor = last ? cursors.write([], last) : (starts[0]?.text ?? null);
+  if (plan.select.isReversed) rows.reverse();
+  const objects = await objectsOf(plan, rows, undefined, execution);
+  const results = await format([...objects], plan.formatters, execution);
+  return pageOf(plan.where, objects, results, { hasMore, endCursor }, (i) =>
+    cursors.write([], positionIn(rows[i], positions)),
+  );
+}
+
+export function rowsAfter(
+  plan: Plan,
+  range: RowRange,
+  position: Stored[] | undefined,
+  execution: Execution,
+): Now<Stored[][]> {
+  const { values } = execution;
+  const query = compileFor(plan.select.dialect, fetching(...rowsOf(plan, range, values, position)), values);
+  return execution.rows({ where: plan.where, queries: [query] }, plan.untyped);
+}

@@ -1,0 +1,131 @@
+import { hash } from 'node:crypto';
+import type { Dialect } from '../../engines/dialect.js';
+import type { OrderTerm } from '../../model/query/sort.js';
+import type { Term } from '../../model/query/source.js';
+import type { Stored } from '../../schema/decode.js';
+import { type CallValues, fill } from '../../sql/parameters.js';
+import { isPlainObject, toList } from '../../sql/check.js';
+import { CursorError, QueryError } from '../../sql/errors.js';
+
+// The format is described in docs/paging.md. Cursors that are out there must keep working.
+const VERSION = '1';
+/** 12 bytes, which end on a character of base64. */
+const CHECKSUM_LENGTH = 16;
+const LONGEST_CURSOR = 16_384;
+
+export interface Cursor {
+  text: string;
+  key: Stored[];
+  position: Stored[];
+}
+
+function toJson(value: Stored): unknown {
+  if (typeof value === 'bigint') return { i: String(value) };
+  if (typeof value === 'number' && !Number.isFinite(value)) return { f: String(value) };
+  return value instanceof Uint8Array ? { b: Buffer.from(value).toString('base64') } : value;
+}
+
+/** Undefined for anything that `toJson` does not make. */
+function fromJson(value: unknown): Stored {
+  if (!isPlainObject(value)) return Array.isArray(value) ? undefined : value;
+  if (typeof value.i === 'string' && /^-?\d{1,20}$/.test(value.i)) return BigInt(value.i);
+  if (typeof value.f === 'string' && /^(-?infinity|nan)$/i.test(value.f)) return Number(value.f);
+  return typeof value.b === 'string' ? Buffer.from(value.b, 'base64') : undefined;
+}
+
+/** The sorted list that cursors point into. */
+export interface CursorScope {
+  where: string;
+  dialect: Dialect;
+  table: string;
+  /** Null for a root query. */
+  association: string | null;
+  foreignKey: readonly Term[];
+  /** As the user gave it, whichever way the list is read. */
+  order: readonly OrderTerm[];
+}
+
+/** The cursors of one call, in the direction in which its rows are read. */
+export interface Bounds {
+  cursors: Cursors;
+  starts: Cursor[];
+  ends: Cursor[];
+}
+
+/** Reads and writes the cursors of one list under one sort. */
+export class Cursors {
+  readonly #signature: string;
+
+  /** @param values Those of the call, since the sort's expressions may hold some. */
+  constructor(
+    private readonly scope: CursorScope,
+    values: CallValues,
+  ) {
+    const { dialect, order, table, association } = scope;
+    const describe = ({ node, source, name, column, aggregate }: Term): unknown => {
+      if (!node) return source ? [source.alias, column?.nativeName ?? name] : [null, aggregate?.call ?? name];
+      const { sql, parameters } = dialect.compile(fill(node, values));
+      return [sql, parameters.map(toJson)];
+    };
+    const sort = order.map(({ term, descending, nulls }) => [describe(term), descending, nulls ?? null]);
+    this.#signature = JSON.stringify([table, association, sort]);
+  }
+
+  readAll(texts: readonly string[] = []): Cursor[] {
+    const cursors = [...new Set(texts)].map((text) => this.#read(text));
+    if (this.scope.association !== null || cursors.length < 2) return cursors;
+    throw new CursorError(`${this.scope.where}: a query goes on from one cursor, not several. Pass only its latest.`);
+  }
+
+  write(key: readonly Stored[], position: readonly Stored[]): string {
+    const text = this.#spell(JSON.stringify([key.map(toJson), position.map(toJson)]));
+    if (text.length <= LONGEST_CURSOR) return text;
+    throw new QueryError(
+      `${this.scope.where}: a row's sort values are too long for a cursor. Sort by shorter columns.`,
+    );
+  }
+
+  #spell(payload: string): string {
+    const checksum = hash('sha256', this.#signature + payload, 'base64url').slice(0, CHECKSUM_LENGTH);
+    return VERSION + checksum + Buffer.from(payload).toString('base64url');
+  }
+
+  #read(text: string): Cursor {
+    const { where, foreignKey, order, association } = this.scope;
+    const advice =
+      association === null
+        ? "Pass a cursor of this query and sort, unchanged. An association's goes in the contain callback."
+        : 'Pass an endCursor of this association and sort, unchanged.';
+    const refuse = (problem: string): CursorError => new CursorError(`${where}: the cursor ${problem}. ${advice}`);
+    if (text.length > LONGEST_CURSOR) throw refuse(`is longer than ${LONGEST_CURSOR} characters`);
+    const payload = Buffer.from(text.slice(VERSION.length + CHECKSUM_LENGTH), 'base64url').toString();
+    if (text !== this.#spell(payload)) {
+      const isWellFormed =
+        payload !== '' && text === VERSION + Buffer.from(text.slice(1), 'base64url').toString('base64url');
+      throw refuse(isWellFormed ? 'is damaged, or was made for another association or sort' : 'is malformed');
+    }
+
+    // The checksum has no secret, so the payload is still anyone's text.
+    const valuesFor = (list: unknown, terms: readonly Term[]): Stored[] => {
+      const values = Array.isArray(list) ? list.map(fromJson) : [undefined];
+      if (values.length !== terms.length || !values.every((value, i) => this.#fits(value, terms[i])))
+        throw refuse('is malformed');
+      return values;
+    };
+    const parsed = decodeJson(payload);
+    const sort = order.map(({ term }) => term);
+    return { text, key: valuesFor(parsed[0], foreignKey), position: valuesFor(parsed[1], sort) };
+  }
+
+  #fits(value: Stored, { column }: Term): boolean {
+    return value !== undefined && (value === null || this.scope.dialect.values.canHold(value, column));
+  }
+}
+
+function decodeJson(payload: string): unknown[] {
+  try {
+    return toList<unknown>(JSON.parse(payload));
+  } catch {
+    return [];
+  }
+}

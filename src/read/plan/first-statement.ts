@@ -1,0 +1,87 @@
+import { chooseStrategy } from '../top-n/auto.js';
+import { combine, type Combined, keysOfMember, type Member, paysToCombine } from '../top-n/combined.js';
+import type { ParentFacts, Partition } from '../top-n/partition.js';
+import { listFormFor } from '../top-n/seek.js';
+import { isPartial } from '../../model/query/select.js';
+import type { Sql } from '../../sql/fragment.js';
+import { reusable } from '../../sql/template.js';
+import type { Attachment, Load, Plan } from './plan.js';
+
+/** The first statement of a find. Under `auto` it may bring along children, which then need none of their own. */
+export interface FirstStatement {
+  statement: Sql;
+  untyped: readonly number[];
+  /** The associations whose rows come with it. */
+  combined: CombinedLoad[];
+  /** Sorts its rows into the parents' and those of each of `combined`. */
+  split?: Combined['split'];
+}
+
+export interface CombinedLoad {
+  load: Load;
+  partition: Partition;
+  reason: string;
+}
+
+const MANY: ParentFacts = { count: Infinity, hasCursors: false };
+
+/** Whether each of a plan's rows has a key of its own, which SQL hands on as we would. */
+function feeds({ select }: Plan, { key, load }: Attachment): boolean {
+  const first = select.key?.[0].source;
+  // Text has a collation, which could clash with the child's.
+  const hasNoText = load.link.sourceKey.every(({ storedType }) => storedType !== 'string');
+  return load.partition.isExact && hasNoText && first !== undefined && key[0].source === first && first.isUniqueOn(key);
+}
+
+/** Why `auto` would seek these children from a key list, if it would. */
+function reasonToSeek({ filterStrategy }: Load, partition: Partition): string | undefined {
+  if (filterStrategy !== 'auto' || !isPartial(partition.range) || !listFormFor(partition, MANY)) return undefined;
+  const { strategy, reason } = chooseStrategy(partition, MANY);
+  return strategy === 'seek' ? reason : undefined;
+}
+
+/** Adds the members that can be sought from the last one, and those below them. */
+function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): void {
+  const from = members.length - 1;
+  for (const attachment of plan.loads) {
+    const { load } = attachment;
+    const partition = load.junctionFirst?.partition ?? load.partition;
+    const reason = feeds(plan, attachment) && reasonToSeek(load, partition);
+    if (!reason) continue;
+    const member: Member = {
+      statement: listFormFor(partition, MANY)!(partition, keysOfMember(from, attachment.keyAt)),
+      width: partition.select.columns.length,
+      mostRows: members[from].mostRows * (partition.range.limit ?? Infinity),
+      presentAt: load.foreignKeyAt![0],
+      isShared: false,
+    };
+    if (!paysToCombine(plan.select.dialect, [...members, member])) continue;
+    members[from].isShared = true;
+    members.push(member);
+    combined.push({ load, partition, reason });
+    // Rows that are found junction first may have to be fetched again, and those below them would not be.
+    if (!load.junctionFirst) addMembers(load.plan, members, combined);
+  }
+}
+
+export function aloneOf({ untyped }: Plan, statement: Sql): FirstStatement {
+  return { statement, untyped, combined: [] };
+}
+
+/** The statement with the children that pay to come along, if there are such. */
+export function combinedWith(root: Plan, statement: Sql): FirstStatement | undefined {
+  const { dialect, ctes, columns } = root.select;
+  const mostRows = root.isOneRow ? 1 : (root.range.limit ?? Infinity);
+  const members: Member[] = [{ statement, width: columns.length, mostRows, presentAt: 0, isShared: false }];
+  const combined: CombinedLoad[] = [];
+  // One parent gets a plain LIMIT, unless `get()` or `first()` can save a round trip.
+  const pays = mostRows > 1 || (root.range.limit === 1 && dialect.values.enforcesTypes);
+  // For anyone else's driver, keys may be cast to text. A user's WITH stays on top.
+  if (dialect.planner.keepsRows && dialect.ownsDriver && pays && ctes.length === 0 && !root.isContinued)
+    addMembers(root, members, combined);
+  if (combined.length === 0) return undefined;
+  const { statement: whole, offsets, split } = combine(dialect, members);
+  const plans = [root, ...combined.map(({ load }) => load.plan)];
+  const untyped = plans.flatMap((plan, i) => plan.untyped.map((at) => at + offsets[i]));
+  return { statement: reusable(whole), untyped, combined, split };
+}

@@ -1,0 +1,85 @@
+import { isOperationNodeSource } from 'kysely';
+import { isSorted, type Joined, type Loaded, needsSubquery, type Prepared } from '../prepare/prepared.js';
+import { GroupOrValue } from '../../model/query/conditions.js';
+import { isTable } from '../../model/query/fields.js';
+import { parseTarget } from '../../model/query/join-target.js';
+import { NONE } from '../../model/query/state.js';
+import { isPlainObject } from '../../sql/check.js';
+
+// The joins that a query implies without asking for them. Each is to the rows that `contain()` would load.
+
+/** A join to exactly these rows. If a subquery picks them, the joined query only has to give their fields. */
+export function joinTo(loaded: Loaded, role: Joined['role'], type: Joined['type'] = 'inner'): Joined {
+  const { association, link, child } = loaded;
+  if (!needsSubquery(loaded)) return { association, link, child, role, type };
+  return { association, link, child: fieldsOnly(child), role, type, within: loaded };
+}
+
+function fieldsOnly(find: Prepared): Prepared {
+  const { state, where, junction, joined, via } = find;
+  // Without its conditions a join could repeat the row, so only those stay that a column is replaced from.
+  const replacedFrom = aliasesNamedIn(state.replacements);
+  const joins = state.joins.filter(({ target }) => replacedFrom.has(parseTarget(target, where)[0]));
+  // The fields could name tables that are not joined again.
+  const isWhole = !via && joins.length === state.joins.length && joined.every(({ role }) => role === 'contain');
+  return {
+    ...find,
+    state: { ...state, conditions: NONE, joins, ...(!isWhole && { fields: NONE, extraFields: NONE }) },
+    junction: junction && fieldsOnly(junction),
+    via: undefined,
+    joined: joined.filter(({ role }) => role === 'contain'),
+  };
+}
+
+/** One join for a whole path. Each step is the last join of the one before. */
+export function joinAlong([first, ...rest]: readonly Loaded[], role: Joined['role']): Joined {
+  const join = joinTo(first, role);
+  if (rest.length === 0) return join;
+  return { ...join, child: { ...join.child, joined: [...join.child.joined, joinAlong(rest, 'filter')] } };
+}
+
+/** The contained single results that a statement's clauses name, or one below them, as to-ones. */
+export function namedSingles({ loaded }: Prepared, wanted: ReadonlySet<string>): Joined[] {
+  const isNamed = ({ association, child }: Loaded): boolean =>
+    association._isSingle &&
+    (!association._isToOne || isSorted(child.state)) &&
+    (wanted.has(child.table.getAlias()) || child.loaded.some(isNamed));
+  return loaded.filter(isNamed).map((single) => joinTo(single, 'named', 'left'));
+}
+
+/** The queries that a statement is made of, as far as it asks for them. */
+export function queriesIn(find: Prepared): Prepared[] {
+  const children = [...find.joined, ...find.aggregated.flatMap(({ steps }) => steps)].map(({ child }) => child);
+  return [find, ...[...(find.junction ? [find.junction] : []), ...children].flatMap(queriesIn)];
+}
+
+/** The clauses of these queries, as they were given. */
+export function clausesOf(queries: readonly Prepared[]): unknown[] {
+  return queries.map(({ state, aggregated }) => [state, aggregated.map(({ fields }) => fields)]);
+}
+
+/** Every word of some clauses that may be a table's alias, in raw SQL too. It errs on the side of more. */
+export function aliasesNamedIn(clauses: unknown): Set<string> {
+  const found = new Set<string>();
+  function read(part: unknown): void {
+    if (typeof part === 'string')
+      for (const [, alias] of part.matchAll(/(?<![\p{L}\d_])([\p{L}\d_]+)["`\]]?\./gu)) found.add(alias);
+    else if (part instanceof GroupOrValue) read([part.group, part.value]);
+    else if (isOperationNodeSource(part)) read(part.toOperationNode());
+    else if (Array.isArray(part)) part.forEach(read);
+    else if (isTable(part)) found.add(part.getAlias());
+    else if (isPlainObject(part) && part.kind === 'IdentifierNode') found.add(String(part.name));
+    else if (isPlainObject(part)) read(Object.entries(part));
+  }
+  read(clauses);
+  return found;
+}
+
+/** The same query, which loads by statements of their own those of its to-ones that it neither names nor requires. */
+export function withFewestJoins(find: Prepared): Prepared {
+  const named = aliasesNamedIn(find.state);
+  const isFree = ({ role, type, child }: Joined): boolean =>
+    role === 'contain' && type === 'left' && !queriesIn(child).some(({ table }) => named.has(table.getAlias()));
+  const loaded = find.joined.filter(isFree).map((join): Loaded => ({ ...join, strategy: 'select' }));
+  return { ...find, joined: find.joined.filter((join) => !isFree(join)), loaded: [...loaded, ...find.loaded] };
+}

@@ -1,0 +1,160 @@
+import type { Link } from '../../model/association/link.js';
+import { hydratorFor } from '../../model/entity/hydrator.js';
+import type { Hydrate } from '../../model/entity/shape.js';
+import { indexSupport } from '../top-n/indexes.js';
+import { type CompareRows, memorySortOf } from '../top-n/memory-sort.js';
+import type { Partition } from '../top-n/partition.js';
+import type { GroupWalk } from '../top-n/seek-groups.js';
+import { checkStrategy } from '../top-n/statements.js';
+import { childRange, type Given, hasCursors, type Loaded } from '../prepare/prepared.js';
+import type { FilterStrategy } from '../../model/query/filter-strategy.js';
+import { ALL_ROWS, endOf, isPartial, type RowRange, type Select } from '../../model/query/select.js';
+import type { Term } from '../../model/query/source.js';
+import { areExactKeys } from '../../schema/column.js';
+import { QueryError } from '../../sql/errors.js';
+import { addTargetKey, checkSorted, checkUnlocked, junctionFirst, partitionOf } from './partitioning.js';
+import { addPositions, type Positions } from './positions.js';
+import type { RowShape } from './row-shape.js';
+import type { Statement } from './statement.js';
+import { type Lookup, StatementBuilder } from './subqueries.js';
+
+/** One statement of a find, how its rows become objects, and what is then loaded into them. */
+export interface Plan {
+  where: string;
+  select: Select;
+  range: RowRange;
+  /** The positions of computed values. */
+  untyped: number[];
+  /** Those of the columns that it has as a subquery. */
+  askedAt: ReadonlySet<number>;
+  /** Set where the rows are given cursors, or go on from some. */
+  positions?: Positions;
+  walk?: GroupWalk;
+  /** Under `forUpdate()`, the same select with no lock. */
+  unlocked?: Select;
+  isRepeatable: boolean;
+  /** Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's. */
+  isPlain: boolean;
+  /** Whether its conditions leave one row at most. */
+  isOneRow: boolean;
+  /** Whether it is given cursors, or an association at any depth below it is. */
+  isContinued: boolean;
+  hydrate: Hydrate;
+  loads: Attachment[];
+  lookups: Lookup[];
+  joinedFormatters: RowShape['formatters'];
+  formatters: Given['formatters'];
+}
+
+/** Where the keys of an association's owners are in the rows. */
+export interface Attachment {
+  key: Term[];
+  keyAt: number[];
+  load: Load;
+}
+
+/** An association that is loaded by statements of its own. */
+export interface Load {
+  plan: Plan;
+  partition: Partition;
+  /** For a many-to-many: a faster partition, which gives the same rows unless one of them is null at `targetAt`. */
+  junctionFirst?: { partition: Partition; targetAt: number };
+  link: Link;
+  /** Those that it sets: the children's, then the count's and the page info's if it has them. */
+  properties: string[];
+  isSingle: boolean;
+  bySubquery: boolean;
+  filterStrategy: FilterStrategy;
+  /** The positions of the foreign key, if that tells whose child a row is. */
+  foreignKeyAt?: number[];
+  /** Set where each parent's rows may come in any order. */
+  memorySort?: CompareRows;
+  isCounted: boolean;
+  /** Whether each parent is told if it has more rows, and its cursor. */
+  isPaged: boolean;
+}
+
+/** @param asPage For `loadFor()`, which wants a page for each parent, whatever properties the association has. */
+export function planLoad(loaded: Loaded, asPage = false): Load {
+  const { association, link, child, strategy } = loaded;
+  const { countProperty, pageInfoProperty, filterStrategy } = association._paging;
+  const isCounted = countProperty !== undefined && !asPage;
+  const isPaged = pageInfoProperty !== undefined || asPage;
+  const isChosen = filterStrategy === 'seek' || filterStrategy === 'auto';
+  checkUnlocked(child);
+
+  const builder = new StatementBuilder();
+  const wanted = childRange(loaded);
+  const isTop = child.via && isChosen && !isCounted && !hasCursors(child) && !wanted.withTies;
+  const statement = builder.build(child, link, isTop ? endOf(withNextRow(wanted, isPaged)) : undefined);
+  const range = childRange(loaded, statement.order.length > 0);
+  checkSorted(statement, range, !asPage && (isPaged || hasCursors(child)));
+
+  const hasExactKeys = link.childKey.every((column, i) => areExactKeys(column, link.sourceKey[i]));
+  const isExact = hasExactKeys && !statement.isOneGroup;
+  const foreignKeyAt = isExact ? statement.foreignKey.map((term) => statement.shapes.at(term)) : undefined;
+  const positions = isPaged || hasCursors(child) ? addPositions(statement, 'a cursor', association) : undefined;
+  if (statement.order.length > 0 && !positions) statement.breakTies();
+  const targetAt = filterStrategy === 'auto' ? addTargetKey(statement, link, range) : undefined;
+  const plan = planOf(statement, builder, range, positions);
+  const partition = partitionOf(statement, plan.select, withNextRow(range, isPaged), isExact);
+  partition.scansPath = child.via && builder.lookups.some(({ use }) => !indexSupport(use).byKey);
+  checkStrategy(partition, filterStrategy);
+  return {
+    plan,
+    partition,
+    junctionFirst: targetAt === undefined ? undefined : { partition: junctionFirst(partition, statement), targetAt },
+    link,
+    properties: association._properties(),
+    isSingle: association._isSingle,
+    bySubquery: strategy === 'subquery' && isExact,
+    filterStrategy,
+    foreignKeyAt,
+    memorySort: isChosen ? memorySortOf(partition) : undefined,
+    isCounted,
+    isPaged,
+  };
+}
+
+/** One row more tells whether there is another page. */
+export function withNextRow(range: RowRange, isPaged: boolean): RowRange {
+  const { limit, withTies } = range;
+  return isPaged && limit !== undefined && !withTies
+    ? { ...range, limit: Math.min(limit + 1, Number.MAX_SAFE_INTEGER) }
+    : range;
+}
+
+export function planOf(
+  statement: Statement,
+  { lookups }: StatementBuilder,
+  range: RowRange,
+  positions: Positions | undefined,
+): Plan {
+  const { shapes, shape, from, find } = statement;
+  const { where } = find;
+  let hydrate: Hydrate | undefined;
+  const loads = shapes.loads.map(({ loaded, key }) => ({
+    key,
+    keyAt: key.map((term) => shapes.at(term)),
+    load: planLoad(loaded),
+  }));
+  const select = statement.select(range);
+  if (select.columns.length === 0) throw new QueryError(`${where}: nothing is selected. Name at least one field.`);
+  return {
+    where,
+    select,
+    range: select.perGroup ? ALL_ROWS : range,
+    untyped: select.columns.flatMap((term, at) => (term.column || term.isPosition ? [] : at)),
+    askedAt: shapes.askedAt,
+    positions,
+    isRepeatable: !isPartial(range) && !positions && statement.isRepeatable,
+    isPlain: !range.withTies && statement.isPlain,
+    isOneRow: from.first.isUniqueOn(from.pinned),
+    isContinued: hasCursors(find) || loads.some(({ load }) => load.plan.isContinued),
+    hydrate: (rows, loaded) => (hydrate ??= hydratorFor(shape))(rows, loaded),
+    loads,
+    lookups,
+    joinedFormatters: shapes.formatters,
+    formatters: find.given?.formatters,
+  };
+}

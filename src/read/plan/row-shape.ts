@@ -1,0 +1,171 @@
+import { JOIN_DATA } from '../../model/entity/entity.js';
+import type { Shape } from '../../model/entity/shape.js';
+import type { Loaded } from '../prepare/prepared.js';
+import { allFields, type Selected } from '../../model/query/fields.js';
+import type { Source, Term } from '../../model/query/source.js';
+import type { Formatter } from '../../model/query/state.js';
+import type { Parameter } from '../../sql/parameters.js';
+import { QueryError } from '../../sql/errors.js';
+import { warnOnce } from '../../sql/warn.js';
+import type { Grouping } from './grouping.js';
+import type { Node } from './sources.js';
+
+/** Where in a row's object something applies: the properties that lead to it. */
+type Path = readonly string[];
+
+/** Decides what a statement selects, and which object each value goes into. */
+export class RowShape {
+  /** The select list. */
+  readonly columns: Term[] = [];
+  /** The fields by which `distinct()` compares rows: all but those of junctions and matches. */
+  readonly compared: Term[] = [];
+  /** Where those columns are that the user asked for, and not the loaders or `selectAggregates()`. */
+  readonly askedAt = new Set<number>();
+  readonly loads: { loaded: Loaded; key: Term[] }[] = [];
+  /** Those of joined associations, innermost first. */
+  readonly formatters: { path: Path; formatters: Parameter<readonly Formatter[]> }[] = [];
+  /** Terms that equal another in every row, and so are read from its position. */
+  readonly twins = new Map<Term, Term>();
+  readonly #positions = new Map<Term, number>();
+  #loadedCount = 0;
+
+  /** @param selected What the select lists of all the statement's queries name. */
+  constructor(
+    private readonly selected: readonly Selected[],
+    private readonly grouping: Grouping | undefined,
+  ) {}
+
+  /** A term's position in the row. It is selected if it is not yet. */
+  at(given: Term): number {
+    const term = this.twins.get(given) ?? given;
+    let position = this.#positions.get(term);
+    if (position === undefined) this.#positions.set(term, (position = this.columns.push(term) - 1));
+    return position;
+  }
+
+  shapeOf(node: Node, path: Path, role: 'own' | 'junction' | 'matching' | 'filter' = 'own'): Shape {
+    const { source, find } = node;
+    const { state, table } = find;
+    const hasAll = role !== 'filter' && (state.fields.length === 0 || state.autoFields);
+    const shape = this.#flat(source, hasAll ? allFields(source) : [], role);
+    shape.entityClass = state.hydrate ? table.getEntityClass() : undefined;
+    const add = (name: string, child: Node, childRole: typeof role): Shape => {
+      const nested = this.shapeOf(child, [...path, name], childRole);
+      shape.nested.push({ name, shape: nested });
+      return nested;
+    };
+
+    for (const { join, node: child } of node.joined) {
+      if (join.role === 'contain' || join.role === 'named') this.#warnOfWholeRow(child);
+      if (join.role !== 'contain') continue;
+      const name = join.association.getProperty();
+      add(name, child, role === 'filter' ? 'matching' : role).presentAt = this.#presence(
+        child.source,
+        join.link.childKey[0].name,
+      );
+      const formatters = child.find.given?.formatters;
+      if (formatters) this.formatters.push({ path: [...path, name], formatters });
+    }
+    if (node.junction && !node.via && role === 'own') add(JOIN_DATA, node.junction, 'junction');
+    const matches = role === 'own' ? this.#matches(node, [...path, '_matchingData']) : [];
+    if (matches.length > 0)
+      shape.nested.push({ name: '_matchingData', shape: { fields: [], nested: matches, loaded: [] } });
+    for (const { source: other } of node.manual) {
+      if (this.#isSelected(other)) shape.nested.push({ name: other.alias, shape: this.#flat(other, [], role) });
+    }
+    for (const loaded of find.loaded) {
+      const key = source.columns(loaded.link.sourceKey);
+      this.loads.push({ loaded: this.#withSelected(loaded, node), key });
+      for (const name of loaded.association._properties()) shape.loaded.push({ name, at: this.#loadedCount++ });
+    }
+    checkNames(shape, find.where);
+    return shape;
+  }
+
+  /** In CakePHP, naming some columns of a joined association leaves its others out. */
+  #warnOfWholeRow({ source, find: { state, where } }: Node): void {
+    if (state.fields.length + state.extraFields.length > 0) return;
+    const named = this.selected.filter(({ owner, term }) => owner === source && term.source === source);
+    if (named.length === 0 || named.length >= source.fieldNames().length) return;
+    warnOnce(
+      `${where}: select() names some of its columns, but a contained association gives them all. To leave the others out, write contain('${source.alias}', { fields: [...] }).`,
+      'select of a contained association',
+    );
+  }
+
+  #isSelected(source: Source): boolean {
+    return this.selected.some(({ owner }) => owner === source);
+  }
+
+  #flat(source: Source, implied: Selected[], role: string): Shape {
+    const named = this.selected.filter(({ owner }) => owner === source);
+    const all =
+      named.length === 0 ? implied : [...new Map([...implied, ...named].map((field) => [field.name, field])).values()];
+    const fields = all.map((field) => {
+      const term = role === 'junction' && this.grouping ? this.grouping.pick(field.term) : field.term;
+      if (role === 'own' || named.includes(field)) this.compared.push(term);
+      if (!field.isAdded) this.askedAt.add(this.at(term));
+      return { name: field.name, at: this.at(term), column: term.column };
+    });
+    return { fields, nested: [], loaded: [] };
+  }
+
+  /** A single result is loaded with those of its columns that the outer query selects, as a to-one would have them. */
+  #withSelected(loaded: Loaded, { joined }: Node): Loaded {
+    const source = joined.find(({ join }) => join.role === 'named' && join.association === loaded.association)?.node
+      .source;
+    const names = this.selected.filter(({ owner }) => owner === source).map(({ name }) => name);
+    const { child } = loaded;
+    if (names.length === 0) return loaded;
+    return {
+      ...loaded,
+      child: { ...child, state: { ...child.state, extraFields: [...child.state.extraFields, ...names] } },
+    };
+  }
+
+  #presence(source: Source, keyName: string): number | undefined {
+    return source.isOptional ? this.at(source.column(keyName)!) : undefined;
+  }
+
+  /** Matches at any depth lie side by side, under their aliases. */
+  #matches(parent: Node, path: Path): Shape['nested'] {
+    return parent.joined.flatMap(({ join: { role, link }, node }) => {
+      if (role !== 'matching' && role !== 'filter') return [];
+      const keyed: [Node, string][] = node.junction
+        ? [
+            [node, link.junction!.targetKey[0].name],
+            [node.junction, link.childKey[0].name],
+          ]
+        : [[node, link.childKey[0].name]];
+      const shapes = keyed.flatMap(([match, keyName]) => {
+        const { source } = match;
+        // A group has many matches, and none of them stands for it.
+        const isSingle =
+          !this.grouping ||
+          source
+            .fieldNames()
+            .every((name) => this.grouping!.determines(source.column(name) ?? source.column(keyName)!));
+        const isWhole = role === 'matching' && isSingle;
+        if (!isWhole && !this.#isSelected(source)) return [];
+        const shape = this.shapeOf(match, [...path, source.alias], isWhole ? 'matching' : 'filter');
+        return [
+          {
+            name: source.alias,
+            shape: { ...shape, presentAt: isSingle ? this.#presence(source, keyName) : undefined },
+          },
+        ];
+      });
+      return [...shapes, ...this.#matches(node, path)];
+    });
+  }
+}
+
+function checkNames({ fields, nested, loaded }: Shape, where: string): void {
+  for (const { name } of [...nested, ...loaded]) {
+    if (fields.some((field) => field.name === name)) {
+      throw new QueryError(
+        `${where}: a selected field and an association both want the property '${name}'. Rename the field.`,
+      );
+    }
+  }
+}

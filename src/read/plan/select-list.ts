@@ -1,0 +1,70 @@
+import { parseFields, type Selected } from '../../model/query/fields.js';
+import { Resolver } from '../../model/query/resolver.js';
+import type { Source, Term } from '../../model/query/source.js';
+import { type Sql, sql } from '../../sql/fragment.js';
+import { show } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import type { FromClause } from './joins.js';
+import { rowMixingOf } from './row-mixing.js';
+import type { Node } from './sources.js';
+
+/**
+ * Parses the select lists of all of a statement's queries, and gives the fields that are fetched.
+ *
+ * @param used Collects the terms that they refer to.
+ */
+export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected[] {
+  const selected: Selected[] = [];
+  (function add(node: Node): void {
+    const { source, find, junction, joined, aggregates, isImplied } = node;
+    const { state, where } = find;
+    // An aggregate may be of a computed field, and a computed field may name an aggregate.
+    for (const aggregate of aggregates) add(aggregate.node);
+    const aggregated = aggregates.flatMap((aggregate) => aggregateFields(node, aggregate, from));
+    if (!isImplied) used.push(...aggregated.flatMap(({ term }) => term.aggregate!.key));
+    const resolver = new Resolver(source, where, 'column', isImplied ? undefined : used);
+    const fields = parseFields([...state.fields, ...state.extraFields], state.selectTypes, resolver);
+    if (isImplied) forgetMixing(source);
+    else selected.push(...fields, ...aggregated.filter(({ name }) => !fields.some((field) => field.name === name)));
+    if (junction) add(junction);
+    for (const child of joined) add(child.node);
+  })(root);
+  return selected;
+}
+
+/** Each field of `selectAggregates()` is a subquery: over the limited values, or else over the join that they are in. */
+function aggregateFields(
+  { source, find }: Node,
+  { join, node, end, fields }: Node['aggregates'][number],
+  from: FromClause,
+): Selected[] {
+  const { where } = end.find;
+  const key = source.columns(join.link.sourceKey);
+  let joined: Sql | undefined;
+  return fields.map(({ name, fn, column: field }) => {
+    if (source.field(name))
+      throw new QueryError(`${find.where}: the aggregate ${show(name)} has the name of a column. Give it another.`);
+    const within = end === node ? join.within : undefined;
+    const direct = within && from.subqueries.values(within, field, key);
+    const rows = direct ? sql`from ${direct.from}` : (joined ??= from.correlated(source, node, join));
+    const value = direct?.value ?? (field === '*' ? undefined : new Resolver(end.source, where).term(field));
+    const { sql: aggregate, column } = source.dialect.values.aggregate(fn, value?.sql, value?.column, where);
+    const term: Term = {
+      sql: sql`(select ${aggregate} ${rows})`,
+      name,
+      column,
+      nullable: fn !== 'count',
+      aggregate: { call: `${fn}(${where}.${field})`, key },
+    };
+    source.computed.set(name, term);
+    return { owner: source, name, term, isAdded: find.state.fields.length > 0 };
+  });
+}
+
+/** An aggregate or window of an implied join would be computed over the outer query's rows, so it cannot be named. */
+function forgetMixing({ computed, dialect }: Source): void {
+  for (const [name, term] of computed) {
+    const { hasAggregate, windows } = rowMixingOf(dialect, [term.sql]);
+    if (hasAggregate || windows.length > 0) computed.delete(name);
+  }
+}

@@ -1,0 +1,245 @@
+import type { Association } from '../../model/association/association.js';
+import type { Link } from '../../model/association/link.js';
+import { CONTAIN_OPTIONS, MAX_CONTAIN_DEPTH, tooDeep } from '../../model/query/contain.js';
+import type { ContainOptions } from '../../model/query/inputs.js';
+import { isPartial } from '../../model/query/select.js';
+import { type ContainEntry, type MatchEntry, NONE, type QueryState } from '../../model/query/state.js';
+import { unknownName } from '../../sql/check.js';
+import { ConfigurationError, QueryError } from '../../sql/errors.js';
+import { groupBy } from '../../sql/object.js';
+import { settled, type Steps } from '../../sql/steps.js';
+import type { Query, Table } from '../../types/classes.js';
+import {
+  childRange,
+  hasCursors,
+  isSorted,
+  type Joined,
+  type Loaded,
+  needsSubquery,
+  type Prepared,
+} from './prepared.js';
+
+/** A query whose associations are being prepared. */
+interface Parent {
+  where: string;
+  table: Table;
+  state: QueryState;
+}
+
+export function* prepare(query: Query, depth = 0): Steps<Prepared> {
+  const events = query.getRepository().getEventManager();
+  if (events.has('Model.beforeFind') && !query._state.skipsListeners)
+    yield* events.steps('Model.beforeFind', [query, query.getOptions(), depth === 0]);
+  query._state.finish?.(query);
+  const { contain, matching, aggregates } = query._state;
+  return contain.length + matching.length + aggregates.length === 0
+    ? alone(query)
+    : yield* prepareBelow(query, depth, true);
+}
+
+function alone(query: Query): Prepared & Parent {
+  const { _state: state, _where: where } = query;
+  return {
+    where,
+    table: query.getRepository(),
+    state,
+    junction: undefined,
+    via: undefined,
+    joined: NONE,
+    loaded: NONE,
+    aggregated: NONE,
+  };
+}
+
+/** Without `canJoin`, the query's rows are there already and every association needs a statement of its own. */
+export function* prepareBelow(query: Query, depth: number, canJoin: boolean): Steps<Prepared> {
+  const parent = alone(query);
+  const { state, where } = parent;
+  if (depth >= MAX_CONTAIN_DEPTH) throw tooDeep(where.split('.', 4).join('.'));
+  const joined: Joined[] = (parent.joined = []);
+  const loaded: Loaded[] = (parent.loaded = []);
+  if (state.matching.length > 0) {
+    const absent = state.matching.filter(({ kind }) => kind === 'absent').map((entry) => [entry]);
+    const present = byAssociation(state.matching.filter(({ kind }) => kind !== 'absent'));
+    for (const entries of [...present, ...absent]) joined.push(yield* prepareMatch(parent, entries, depth + 1));
+  }
+  for (const entries of byAssociation(state.contain)) {
+    const association = associationOf(parent, entries[0].path[0]);
+    const options = ownOptions(entries);
+    const one = yield* prepareLoaded(parent, association, options, depth + 1, passedDown(entries));
+    if (one.strategy === 'join' && canJoin) joined.push(asJoined(one, options));
+    else loaded.push(one);
+  }
+  for (const { path, options, fields } of state.aggregates) {
+    const steps = yield* prepareSteps(parent, path, [options], depth + 1);
+    parent.aggregated = [...parent.aggregated, { steps, fields }];
+  }
+  return parent;
+}
+
+function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (readonly Entry[])[] {
+  return entries.length === 1 ? [entries] : groupBy(entries, ({ path }) => path[0]);
+}
+
+function associationOf({ table, where }: Parent, name: string): Association {
+  if (table.hasAssociation(name)) return table.getAssociation(name);
+  const names = table.associations().map((association) => association.getName());
+  const mayBeOption = where.includes('.') && /^\p{Ll}/u.test(name);
+  const what = mayBeOption ? 'association or contain option' : 'association';
+  const hint =
+    names.length > 0
+      ? ''
+      : " Declare it in initialize(), and pass that class in connect()'s tables under the table's alias.";
+  throw new QueryError(unknownName(where, what, name, mayBeOption ? [...names, ...CONTAIN_OPTIONS] : names) + hint);
+}
+
+const ownOptions = (entries: readonly ContainEntry[]): ContainOptions[] =>
+  entries.filter(({ path }) => path.length === 1).map(({ options }) => options);
+
+const passedDown = <Entry extends ContainEntry>(entries: readonly Entry[]): Entry[] =>
+  entries.filter(({ path }) => path.length > 1).map((entry) => ({ ...entry, path: entry.path.slice(1) }));
+
+function* applyOptions(query: Query, all: readonly ContainOptions[]): Steps<void> {
+  for (const options of all) {
+    if (options.fields !== undefined) query.select(options.fields);
+    if ('conditions' in options) query.where(options.conditions!);
+    if (options.sort !== undefined) query.orderBy(options.sort);
+    if (options.queryBuilder) query._adopt(yield* settled(options.queryBuilder(query)));
+  }
+}
+
+const mergedOptions = (all: readonly ContainOptions[]): ContainOptions =>
+  all.length === 1 ? all[0] : (Object.assign({}, ...all) as ContainOptions);
+
+/** A `via` starts from the source's own table, whatever its first step is. */
+function linkOf(association: Association): Link {
+  if (!association._via()) return association._keys();
+  const source = association.getSource();
+  const key = source._primaryKey().map((name) => source.getSchema().getColumn(name)!);
+  if (key.length > 0) return { sourceKey: key, childKey: key };
+  throw new ConfigurationError(
+    `${association._where}: via needs a primary key. Call setPrimaryKey() on ${source.getAlias()}.`,
+  );
+}
+
+function* prepareChild(query: Query, link: Link, depth: number): Steps<Prepared> {
+  const child = yield* prepare(query, depth);
+  if (!link.junction) return child;
+  const junction = link.junction.table.find();
+  junction._where = `${child.where}.${junction._where}`;
+  junction._state.hydrate = child.state.hydrate;
+  child.junction = yield* prepare(junction, depth);
+  return child;
+}
+
+export function* prepareLoaded(
+  parent: Parent,
+  association: Association,
+  options: readonly ContainOptions[],
+  depth: number,
+  nested: readonly ContainEntry[] = NONE,
+): Steps<Loaded> {
+  const { finder, strategy: asked } = mergedOptions(options);
+  const link = linkOf(association);
+  const where = `${parent.where}.${association.getName()}`;
+  const query = association._query(where, true, finder);
+  query._state.hydrate &&= parent.state.hydrate;
+  if (nested.length > 0) query._state.contain = [...query._state.contain, ...nested];
+  yield* applyOptions(query, options);
+  const strategy = association._strategyFor(asked, isSorted(query._state));
+  const child = yield* prepareChild(query, link, depth);
+  if (association._via()) child.via = yield* prepareVia({ ...parent, where }, association, depth);
+  return { association, link, child, strategy };
+}
+
+function prepareVia(parent: Parent, association: Association, depth: number): Steps<Loaded[]> {
+  const path = association._via()!.map((step) => step.getName());
+  return prepareSteps({ ...parent, table: association.getSource() }, path, NONE, depth + 1);
+}
+
+/** The associations along a path, each as `contain()` would load it. The options are for the last. */
+function* prepareSteps(
+  start: Parent,
+  path: readonly string[],
+  options: readonly ContainOptions[],
+  depth: number,
+): Steps<Loaded[]> {
+  if (depth + path.length > MAX_CONTAIN_DEPTH + 1) throw tooDeep(start.where.split('.', 4).join('.'));
+  const steps: Loaded[] = [];
+  let parent = start;
+  for (const [i, name] of path.entries()) {
+    const association = associationOf(parent, name);
+    steps.push(yield* prepareLoaded(parent, association, i === path.length - 1 ? options : NONE, depth + i));
+    parent = { ...steps[i].child, table: association.getTarget() };
+  }
+  return steps;
+}
+
+function asJoined({ association, link, child }: Loaded, options: readonly ContainOptions[]): Joined {
+  const { joinType = association.getJoinType() } = mergedOptions(options);
+  checkJoinable(child, child.state.limit === 0, "Give it the strategy 'select'.");
+  return { association, link, child, role: 'contain', type: joinType === 'INNER' ? 'inner' : 'left' };
+}
+
+function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: number): Steps<Joined> {
+  const association = associationOf(parent, entries[0].path[0]);
+  const link = linkOf(association);
+  const where = `${parent.where}.${association.getName()}`;
+  const within = yield* prepareWithin(parent, association, entries, depth);
+  // What a via says about its path is in `within`, where the path's tables are.
+  const query = association._via() ? association.getTarget().find() : association._query(where, false);
+  query._where = where;
+  const kinds = entries.map(({ kind }) => kind);
+  // notMatching('A.B') asks that there be no A with a B.
+  const nested = passedDown(entries).map((entry): MatchEntry =>
+    entry.kind === 'absent' ? { ...entry, kind: 'inner' } : entry,
+  );
+  query._state.hydrate &&= parent.state.hydrate;
+  query._state.matching = [...query._state.matching, ...nested];
+  if (within) withoutRange(query);
+  yield* applyOptions(query, ownOptions(entries));
+  const advice = 'Put that on the outer query, or use contain().';
+  const isLimited = query._state.limit !== undefined && !association._isToOne;
+  if (within) checkJoinable(alone(query), isLimited, advice);
+  const child = yield* prepareChild(query, link, depth);
+  if (!within) checkJoinable(child, isLimited, advice);
+  const role = kinds.includes('absent') ? 'absent' : kinds.includes('matching') ? 'matching' : 'filter';
+  const type = kinds.every((kind) => kind === 'left') ? 'left' : 'inner';
+  return { association, link, child, role, type, within, withinLimit: entries.some((entry) => entry.withinLimit) };
+}
+
+/** What a finder has said about which rows win is for the query that picks them. */
+function withoutRange({ _state: state }: Query): void {
+  state.limit = state.offset = state.page = undefined;
+  state.groupBy = state.having = state.partitionBy = NONE;
+}
+
+/** The rows that a match may see, if they are not simply all that the foreign key ties to the parent. */
+function* prepareWithin(
+  parent: Parent,
+  association: Association,
+  entries: readonly MatchEntry[],
+  depth: number,
+): Steps<Loaded | undefined> {
+  if (!entries.some(({ withinLimit }) => withinLimit)) {
+    if (!association._via()) return undefined;
+    const where = `${parent.where}.${association.getName()}`;
+    const child = yield* prepare(association._query(where, false), depth);
+    child.via = yield* prepareVia({ ...parent, where }, association, depth);
+    return { association, link: linkOf(association), child, strategy: 'join' };
+  }
+  const loaded = yield* prepareLoaded(parent, association, NONE, depth);
+  if (!needsSubquery(loaded)) return undefined;
+  if (entries.every(({ withinLimit }) => withinLimit) || !isPartial(childRange(loaded))) return loaded;
+  throw new QueryError(
+    `${loaded.child.where}: it is joined once, so it cannot be matched both within its limit and without. Pass withinLimit to each call, or to none.`,
+  );
+}
+
+function checkJoinable(find: Prepared, isLimited: boolean, advice: string): void {
+  const { offset, page = 1, groupBy, having, partitionBy } = find.state;
+  if (isLimited || offset || page > 1 || hasCursors(find) || groupBy.length + having.length + partitionBy.length > 0)
+    throw new QueryError(
+      `${find.where}: a joined association cannot have a limit, an offset, a cursor or groups. ${advice}`,
+    );
+}

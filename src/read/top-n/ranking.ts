@@ -1,0 +1,132 @@
+import { flatten, subquery, viewOf } from '../../model/query/nesting.js';
+import {
+  endOf,
+  helperTerm,
+  ranksOf,
+  render,
+  type RowRange,
+  type Select,
+  sqlOf,
+  windowTerm,
+  withinRange,
+} from '../../model/query/select.js';
+import type { Term } from '../../model/query/source.js';
+import { isUnique } from '../../schema/column.js';
+import { and, join, type Sql, sql, text } from '../../sql/fragment.js';
+import { afterCursors, childrenOf, fetchChildren, ORDINAL } from './parents.js';
+import type { ParentFilter, Partition } from './partition.js';
+
+/**
+ * What the five ranking strategies share. Only keys are ranked, since whole rows take several times longer;
+ * the strategies differ in how the ranked keys then filter the fetch.
+ */
+export class Ranking {
+  /** The select of ranked keys, which the strategies call `_ranked`. */
+  readonly ranked: Sql;
+  /** The condition on `_ranked` that keeps the page. */
+  readonly isWanted: Sql;
+  /** The rows to fetch, before the filter. */
+  readonly rows: Select;
+  /** What ties a row to its rank. One child can have two parents, as 'abc' has 'abc' and 'ABC'. */
+  readonly #identity: readonly Term[];
+  readonly #names: Sql[];
+
+  constructor(
+    private readonly partition: Partition,
+    parents: ParentFilter,
+  ) {
+    const { range, isExact, select: plain } = partition;
+    const children = childrenOf(partition, parents);
+    const select = afterCursors(partition, parents, children.key ? children : numbered(children));
+    this.rows = { ...select, where: [], joins: isExact && children.key ? plain.joins : select.joins };
+    this.#identity = [...new Set([...select.key!, ...(isExact ? [] : select.parent)])];
+    this.#names = this.#identity.map((_term, i) => text(`_r${i}`));
+
+    const { dialect } = select;
+    const list = this.#identity.map((term, i) => sql`${term.sql} as ${this.#names[i]}`);
+    this.ranked = render(select, [...list, ...rankColumns(select, range)]);
+
+    const end = endOf(range);
+    const bounds = withinRange(range, sql`_ranked._rank`, sql`_ranked._tie`);
+    if (range.limit && dialect.planner.hintFewRows && isLookedUp(children))
+      bounds.push(dialect.planner.hintFewRows(range.withTies ? sql`_ranked._tie` : sql`_ranked._rank`, end!));
+    this.isWanted = and(bounds);
+  }
+
+  /** The ranked keys, as a select list. */
+  get keys(): Sql {
+    return join(this.#names.map((name) => sql`_ranked.${name}`));
+  }
+
+  /** The same list and the condition that joins it, for a select from the first table of the rows alone. */
+  get ownKeys(): { list: Sql; on: Sql } {
+    const key = this.rows.key!;
+    const list = this.#names.map((name, i) => sql`${key[i]?.sql ?? sql`_ranked.${name}`} as ${name}`);
+    return { list: join(list), on: this.#matching(key) };
+  }
+
+  /** The statement that fetches the rows whose key is in `wanted`. */
+  fetchIn(wanted: Sql): Sql {
+    const { dialect, parent } = this.rows;
+    // An engine that started from the wanted rows would scan the whole key list for each of them.
+    const identity = sqlOf(this.#identity).map((term) => (parent.includes(ORDINAL) ? dialect.keys.opaque(term) : term));
+    const filter = dialect.syntax.inSubquery(identity, wanted, this.#names);
+    return fetchChildren(this.partition, { ...this.rows, where: [filter] });
+  }
+
+  /** The statement that fetches the rows which join to `table`, as `_ranked`. */
+  fetchJoined(table: Sql, ctes: Sql[] = []): Sql {
+    const { rows, partition } = this;
+    // The ordinal is among the ranked keys, so the key list need not be joined again.
+    const hasList = rows.parent.includes(ORDINAL);
+    const parent = hasList ? [helperTerm(sql`_ranked.${this.#names.at(-1)!}`)] : rows.parent;
+    const joins = [
+      ...(hasList ? partition.select.joins : rows.joins),
+      sql`inner join ${table} on ${this.#matching(rows.key!)}`,
+    ];
+    const order = [{ term: helperTerm(sql`_ranked._rank`), descending: false }];
+    return fetchChildren(
+      partition,
+      { ...rows, ctes: [...rows.ctes, ...ctes], joins, where: [this.isWanted], parent },
+      order,
+    );
+  }
+
+  #matching(terms: readonly Term[]): Sql {
+    return and(terms.map((term, i) => sql`_ranked.${this.#names[i]} = ${term.sql}`));
+  }
+}
+
+/** One window over whole rows. Those that have no key would be numbered twice to be fetched by one. */
+export function rankRows(partition: Partition, parents: ParentFilter): Sql {
+  const rows = afterCursors(partition, parents, flatten(childrenOf(partition, parents)));
+  return fetchChildren(
+    partition,
+    flatten({ ...rows, perGroup: { terms: [], range: partition.range, fromEnd: false } }),
+  );
+}
+
+/** `_rank`, and `_tie` if ties are kept, for a select list. */
+export function rankColumns({ dialect, parent, order }: Select, range: RowRange): Sql[] {
+  return ranksOf(dialect, parent, order, range).map(
+    (term, i) => sql`${term.sql} as ${text(i === 0 ? '_rank' : '_tie')}`,
+  );
+}
+
+/** Whether an index finds each ranked row with no more to join, so that a plan for few rows is linear for many. */
+function isLookedUp({ key, joins }: Select): boolean {
+  const names = key?.map(({ name }) => name);
+  return joins.length === 0 && names !== undefined && isUnique(key![0].source!.schema!.indexes(), names);
+}
+
+/** Gives a key to rows that have none: those of a view, of a grouped or distinct query, or of a join that repeats them. */
+function numbered(children: Select): Select {
+  const flat = flatten(children);
+  const number = [windowTerm(flat.dialect, 'row_number', flat.parent, flat.order)];
+  const [view, [position]] = viewOf(flat, text('_rows'), text('_rows'), number);
+  return {
+    ...view,
+    ctes: [...view.ctes, sql`_rows as (${subquery(flat, number)})`],
+    key: [...view.parent, position],
+  };
+}

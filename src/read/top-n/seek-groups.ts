@@ -1,0 +1,80 @@
+import type { OperationNode } from 'kysely';
+import { KEYS } from '../../engines/keys.js';
+import { limited } from '../paging/range.js';
+import { subquery, viewOf } from '../../model/query/nesting.js';
+import { endOf, narrowed, render, type Select } from '../../model/query/select.js';
+import type { Term } from '../../model/query/source.js';
+import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
+import { fill, hole, type Parameter, type ParameterList } from '../../sql/parameters.js';
+import { indexSupport } from './indexes.js';
+import { canSeek, joinLimited, type LimitedJoin } from './limited-join.js';
+import type { Partition } from './partition.js';
+import { keysOnly, SEEK } from './seek-parts.js';
+
+// `partitionBy()` as a seek: the groups stand in for parents, and are found by going from value to value in an index.
+
+/** With fewer rows in a group for each one that is wanted, one pass over them all costs less. */
+const BREAK_EVEN = 8;
+
+/** A round trip costs about as much as reading this many entries of an index. */
+const ROWS_PER_STATEMENT = 500;
+
+/** For an engine that cannot skip within one statement: the groups are read first, each after the one before. */
+export interface GroupWalk {
+  /** Of the groups' values, in order. */
+  select: Select;
+  /** Their key list. Unless a call puts one there, the statement finds them itself. */
+  list: Parameter<OperationNode>;
+}
+
+/** The select of each group's range, if an index lets it leave the other rows unread. */
+export function seekGroups(
+  partition: Partition,
+  parameters: ParameterList,
+): { select: Select; walk?: GroupWalk } | undefined {
+  const { select, range, foreignKey, pinned } = partition;
+  const { dialect, key } = select;
+  const [group] = foreignKey;
+  const source = group.source!;
+  const { bySort, childrenPerParent = Infinity } = indexSupport(partition);
+  if (!bySort || !key || !range.limit || foreignKey.length > 1 || select.ctes.length > 0) return undefined;
+  const isOrdered = dialect.values.isSortable(group.column!) && !dialect.values.sortValue(group.sql, group.column!);
+  // Conditions that another index serves may leave far fewer rows than there are groups.
+  const hasBetterIndex = source
+    .schema!.indexes()
+    .some(({ columns: [first] }) => !bySort.columns.includes(first) && pinned.includes(source.column(first)!));
+  if (!isOrdered || hasBetterIndex || childrenPerParent < BREAK_EVEN * endOf(range)!) return undefined;
+
+  const columns = source.columns([...source.schema!.byName.values()]);
+  const limit: LimitedJoin = {
+    partition: { ...partition, select: { ...select, columns } },
+    key,
+    target: source,
+    matches: ([term]) => [sql`${term.sql} = ${KEYS}._k0`],
+  };
+  if (!canSeek(limit)) return undefined;
+  const { table, on } = joinLimited(limit);
+  const joins = [sql`inner join ${table} on ${and(on)}`, ...select.joins];
+  const sorted: Select = { ...keysOnly(partition), order: [{ term: group, descending: false }] };
+  const present = { ...narrowed(sorted, sql`${group.sql} is not null`), columns: [{ ...group, isPosition: true }] };
+  const groups = groupsOf(sorted, present, group);
+  const isWalked = dialect.planner.scansForDistinct(bySort) && childrenPerParent >= ROWS_PER_STATEMENT;
+  const walk = isWalked
+    ? { select: present, list: parameters.derive((values) => toNode(fill(groups, values))) }
+    : undefined;
+  const rows: Select = { ...select, from: walk ? hole(walk.list, groups) : groups, joins, where: [], key: undefined };
+  if (!group.nullable) return { select: rows, walk };
+  const [nulls, taken] = limited(narrowed(select, sql`${group.sql} is null`), range);
+  const branches = [subquery(rows), dialect.syntax.branch(subquery(nulls, [], taken))];
+  return { select: viewOf(rows, SEEK, sql`(${join(branches, ' union all ')}) as ${SEEK}`)[0], walk };
+}
+
+/** A key list of the values that a column has, but for NULL. */
+function groupsOf(select: Select, present: Select, group: Term): Sql {
+  if (!select.dialect.planner.skipsByRecursion)
+    return sql`(${render(present, [sql`distinct ${group.sql} as _k0`])}) as ${KEYS}`;
+  const least = (of: Select): Sql => sql`select (${render(of, [group.sql], { limit: 1 })})`;
+  const found = sql`from _groups where _groups._k0 is not null`;
+  const next = least(narrowed(select, sql`${group.sql} > _groups._k0`));
+  return sql`(with recursive _groups (_k0) as (${least(present)} union all ${next} ${found}) select _k0 ${found}) as ${KEYS}`;
+}

@@ -1,0 +1,148 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { checkWritable } from '../../model/entity/class-checks.js';
+import { classOf, type Entity } from '../../model/entity/entity.js';
+import { clearErrors, WHOLE_ENTITY } from '../../model/entity/errors.js';
+import { createEntity, mutatedFields } from '../../model/entity/mutators.js';
+import { peek } from '../../model/entity/state.js';
+import type { Column } from '../../schema/column.js';
+import { isPlainObject, show } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import { type Fields, getOwn } from '../../sql/object.js';
+import type { Table } from '../../types/classes.js';
+import { Accessible } from './accessible.js';
+import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
+import { NestedInput, type Place, type RecordReader } from './nested-input.js';
+import { checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
+import { byKey, keyIn, primaryKeyOf, tokenOf } from './primary-key.js';
+import { applyPatch, checkValidator } from './validation.js';
+
+export function newEntity(table: Table): Entity {
+  return createEntity(table.getEntityClass());
+}
+
+/** Casts, validates and sets untrusted input. */
+export function patchEntity(
+  table: Table,
+  entity: Entity,
+  input: unknown,
+  options: MarshalOptions,
+  place?: Place,
+): Entity {
+  return marshallerFor(table, options, place).patch(entity, input);
+}
+
+export function marshallerFor(table: Table, options: MarshalOptions, place?: Place): Marshaller {
+  checkMarshalOptions(table.getAlias(), options);
+  return new Marshaller(table, options, { depth: 0, filled: [], ...place, count: { records: 0 } });
+}
+
+/** An association that is named. It gets its reader when it first has input. */
+interface Nested {
+  property: string;
+  open(): NestedInput;
+  reader?: NestedInput;
+}
+
+/** Reads the records that one call has for one table. */
+class Marshaller implements PatchSettings, RecordReader {
+  readonly columns: ReadonlyMap<string, Column>;
+  readonly filled: readonly string[];
+  readonly isValidated: boolean;
+  readonly accessible: Accessible;
+  readonly #validator: StandardSchemaV1 | null;
+  #nested: Nested[] | undefined;
+
+  constructor(
+    private readonly table: Table,
+    private readonly options: MarshalOptions,
+    private readonly place: Required<Place>,
+    Class = table.getEntityClass(),
+  ) {
+    this.columns = table.getSchema().byName;
+    this.filled = place.filled;
+    this.accessible = new Accessible(Class, table._primaryKey(), options);
+    this.#validator = validatorFor(table, options);
+    this.isValidated = this.#validator !== null;
+  }
+
+  create(): Entity {
+    return newEntity(this.table);
+  }
+
+  patch(entity: Entity, input: unknown): Entity {
+    const { table } = this;
+    if (!isPlainObject(input))
+      throw new QueryError(`${table.getAlias()}: expected an object of field values, got ${show(input)}.`);
+    checkWritable(table, entity);
+    const events = table.getEventManager();
+    if (!events.has('Model.beforeMarshal') && !events.has('Model.afterMarshal')) return this.#apply(entity, input);
+    const [data, options] = [{ ...input }, { ...this.options }];
+    events.emitNow('Model.beforeMarshal', data, options);
+    new Marshaller(table, options, this.place).#apply(entity, data);
+    events.emitNow('Model.afterMarshal', entity, data, options);
+    return entity;
+  }
+
+  /** Gives the entities whose keys the records name, patched, and then a new one for each other record. */
+  patchMany(entities: readonly Entity[], records: readonly unknown[]): Entity[] {
+    const columns = primaryKeyOf(this.table);
+    const held = byKey(entities, columns);
+    const patched = new Set<Entity>();
+    const added: Entity[] = [];
+    for (const record of records) {
+      const key = isPlainObject(record) ? keyIn(record, columns) : null;
+      const matches = key && held.get(tokenOf(key, columns));
+      if (matches) for (const entity of matches) patched.add(this.patch(entity, record));
+      else added.push(this.patch(this.create(), record));
+      if (key === undefined)
+        for (const { name } of columns) added.at(-1)!.setError(name, 'Expected a valid key or none.');
+    }
+    return [...entities.filter((entity) => patched.delete(entity)), ...added];
+  }
+
+  allows(name: string, column: Column | undefined): boolean {
+    if (column) return !column.generated && this.accessible.allows(name);
+    // An association's property is set through `associated` alone, whatever else allows it.
+    return (
+      this.accessible.allows(name, false) && !this.table.associations().some((one) => one._properties().includes(name))
+    );
+  }
+
+  #apply(entity: Entity, data: Fields): Entity {
+    const Class = classOf(entity);
+    if (Class !== this.accessible.Class)
+      return new Marshaller(this.table, this.options, this.place, Class).#apply(entity, data);
+    this.#nested ??= this.#nestedInputs();
+    clearErrors(entity, WHOLE_ENTITY);
+    if (!this.isValidated && this.#nested.length === 0 && !mutatedFields(entity) && peek(entity).pending.size === 0) {
+      setFields(entity, data, this);
+      return entity;
+    }
+    const patch = new InputPatch(entity, this);
+    for (const name of Object.keys(data)) patch.addField(name, data[name]);
+    for (const nested of this.#nested) {
+      const input = getOwn(data, nested.property);
+      if (input !== undefined && this.accessible.allows(nested.property))
+        (nested.reader ??= nested.open()).read(patch, input);
+    }
+    applyPatch(patch, this.#validator);
+    return entity;
+  }
+
+  #nestedInputs(): Nested[] {
+    const { table, options, place } = this;
+    if (options.associated === undefined) return [];
+    const { associations } = parseAssociated<MarshalOptions>(table, options.associated, place.depth);
+    const below = { ...place, depth: place.depth + 1 };
+    return [...associations].map(([association, own]) => ({
+      property: association.getProperty(),
+      open: () => new NestedInput(association, own, below, (...given) => new Marshaller(...given), this),
+    }));
+  }
+}
+
+function validatorFor(table: Table, { validate = true }: MarshalOptions): StandardSchemaV1 | null {
+  if (typeof validate === 'string') return table.getValidator(validate);
+  if (typeof validate !== 'boolean') return checkValidator(table.getAlias(), validate);
+  return validate ? table.getValidator() : null;
+}

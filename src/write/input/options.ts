@@ -1,0 +1,86 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { Association } from '../../model/association/association.js';
+import { JOIN_DATA } from '../../model/entity/entity.js';
+import { MAX_CONTAIN_DEPTH, parsePath, tooDeep } from '../../model/query/contain.js';
+import { checkFlag, checkOptions, isPlainObject, show, unknownName } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import { warnOnce } from '../../sql/warn.js';
+import type { Table } from '../../types/classes.js';
+
+/** Dotted paths, or objects from a path to the options for that association. */
+export type Associated<Options> = string | readonly Associated<Options>[] | { readonly [path: string]: Options | true };
+
+/** What `newEntity()` and `patchEntity()` take of their input. */
+export interface MarshalOptions {
+  /** Takes only these fields. Naming the primary key here allows it. */
+  fields?: readonly string[];
+  /** Takes nested data for these associations, and for no others. */
+  associated?: Associated<MarshalOptions> | false;
+  /** Allows or forbids fields, over what the entity class says. */
+  accessibleFields?: Readonly<Record<string, boolean>>;
+  /** Another schema than the table's default, the name that `setValidator()` gave one, or `false` for none. */
+  validate?: StandardSchemaV1 | string | boolean;
+  /** For a hasMany or belongsToMany in `associated`: takes `_ids`, and passes over records. */
+  onlyIds?: boolean;
+}
+
+export function checkMarshalOptions(where: string, options: MarshalOptions, isList = false): void {
+  const names = ['fields', 'associated', 'accessibleFields', 'validate'];
+  checkOptions(QueryError, where, options, isList ? [...names, 'onlyIds'] : names);
+  const { fields, accessibleFields, onlyIds } = options;
+  if (fields !== undefined && !Array.isArray(fields))
+    throw new QueryError(`${where}: expected a list of names for fields, got ${show(fields)}.`);
+  if (Array.isArray(accessibleFields))
+    warnOnce(`${where}: accessibleFields ignores a list. Pass { name: true }, or give the list as fields.`);
+  if (onlyIds !== undefined) checkFlag(QueryError, where, 'onlyIds', onlyIds);
+}
+
+/** The associations that an `associated` option names, each with its own options. */
+export interface Named<Options> {
+  associations: Map<Association, Options>;
+  joinData?: Options;
+}
+
+export function parseAssociated<Options extends { associated?: unknown }>(
+  table: Table,
+  associated: unknown,
+  depth: number,
+): Named<Options> {
+  const where = table.getAlias();
+  const byName = new Map<string, Options>();
+
+  function add(path: string, settings: unknown): void {
+    const [name, ...rest] = parsePath(path, where);
+    if (settings !== true && !isPlainObject(settings)) {
+      throw new QueryError(`${where}: expected options or true for '${path}' in associated, got ${show(settings)}.`);
+    }
+    const known = byName.get(name);
+    const own = (
+      rest.length > 0 ? { associated: { [rest.join('.')]: settings } } : settings === true ? {} : settings
+    ) as Options;
+    const both = known?.associated && own.associated ? { associated: [known.associated, own.associated] } : {};
+    byName.set(name, { ...known, ...own, ...both });
+  }
+
+  function read(input: unknown): void {
+    if (Array.isArray(input)) input.forEach(read);
+    else if (isPlainObject(input)) for (const [path, settings] of Object.entries(input)) add(path, settings);
+    else if (input !== false && input !== undefined) add(input as string, true);
+  }
+
+  if (depth > MAX_CONTAIN_DEPTH) throw tooDeep(where);
+  read(associated);
+  const named: Named<Options> = { associations: new Map(), joinData: byName.get(JOIN_DATA) };
+  byName.delete(JOIN_DATA);
+  for (const [name, options] of byName) {
+    const all = table.associations();
+    const association = all.find((one) => one.getName() === name);
+    if (!association) {
+      const names = all.map((one) => one.getName());
+      throw new QueryError(unknownName(where, 'association', name, names));
+    }
+    association._checkWritable('be named in associated');
+    named.associations.set(association, options);
+  }
+  return named;
+}

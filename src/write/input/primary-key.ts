@@ -1,0 +1,39 @@
+import { cast } from '../../schema/cast.js';
+import type { Column } from '../../schema/column.js';
+import { tryEncode } from '../../schema/encode.js';
+import { keyToken } from '../../schema/key-token.js';
+import { type Fields, getOwn, setOwn } from '../../sql/object.js';
+import type { Table } from '../../types/classes.js';
+
+export function primaryKeyOf(table: Table): Column[] {
+  return table._primaryKey().map((name) => table.getSchema().getColumn(name)!);
+}
+
+/** The key that a record of input names: null if it names none, and undefined if it cannot be one. */
+export function keyIn(input: object, columns: readonly Column[]): Fields | null | undefined {
+  let key: Fields | null = columns.length > 0 ? {} : null;
+  for (const column of columns) {
+    const given = getOwn(input, column.name) ?? null;
+    const value = given === null ? null : cast(given, column);
+    if (value === undefined) return undefined;
+    if (value === null) key = null;
+    else if (key) setOwn(key, column.name, value);
+  }
+  return key;
+}
+
+/** What a Map can tell a row's key by. */
+export function tokenOf(row: object, columns: readonly Column[]): unknown {
+  const values = columns.map((column) => tryEncode(getOwn(row, column.name), column));
+  return keyToken(values, columns);
+}
+
+/** Rows by their keys' tokens. Several may have one key. */
+export function byKey<Item extends object>(rows: readonly Item[], columns: readonly Column[]): Map<unknown, Item[]> {
+  const groups = new Map<unknown, Item[]>();
+  for (const row of rows) {
+    const token = tokenOf(row, columns);
+    if (!groups.get(token)?.push(row)) groups.set(token, [row]);
+  }
+  return groups;
+}
