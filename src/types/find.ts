@@ -1,6 +1,6 @@
 import type { Entity, Row } from '../model/entity/entity.js';
 import type { AppliedOptions, FindOptions, ListOptions } from '../model/query/inputs.js';
-import type { Query } from './classes.js';
+import type { Query } from '../model/query/query.js';
 import type { ExpectedConditions, ExpectedFields, ExpectedSort } from './clauses.js';
 import type { ContainFacts, ContainHints, ExpectedContain, ReturnedFacts } from './contain.js';
 import type { Containing, Flat, ResultOf } from './result.js';

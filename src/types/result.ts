@@ -1,6 +1,6 @@
 import type { Entity, Row } from '../model/entity/entity.js';
 import type { PageInfo } from '../read/paging/page.js';
-import type { Query } from './classes.js';
+import type { Query } from '../model/query/query.js';
 import type { ColumnsOf, FromShape, Get, IsUntyped, LinkOf, Untyped } from './scope.js';
 import type { UntypedLists } from './untyped.js';
 

@@ -11,15 +11,12 @@ import type { Row } from '../model/entity/entity.js';
  * the user's own table methods, and spares the compiler from comparing two queries member by member.
  */
 
-/* eslint-disable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unused-vars -- filled by merging */
+/* eslint-disable @typescript-eslint/no-empty-object-type -- filled by merging */
 /** The tables of a generated file, by alias. That file fills it in. */
 export interface Tables {}
 
 /** What a generated file turns on. With `strict: true`, table names and the values of conditions are checked. */
 export interface TypeOptions {}
-
-/** `Query` enters itself here. In classes.ts it would need an alias, which users' declaration files cannot name. */
-export interface QueryClass<Result, Scope> {}
 /* eslint-enable */
 
 /** A row, a value or a scope of a table that has no generated types. */

@@ -1,4 +1,11 @@
-import type { Classes, Query, Table } from './classes.js';
+import type { Query } from '../model/query/query.js';
+import type { Table } from '../orm/table/table.js';
+import type { Association } from '../model/association/association.js';
+import type { BelongsToMany } from '../model/association/belongs-to-many.js';
+import type { BelongsTo } from '../model/association/belongs-to.js';
+import type { HasMany } from '../model/association/has-many.js';
+import type { HasOne } from '../model/association/has-one.js';
+import type { PartitionableBelongsToMany, PartitionableHasMany } from '../model/association/partitionable.js';
 import type { ContainFacts } from './contain.js';
 import type { Entity, Row } from '../model/entity/entity.js';
 import type { Got } from './find.js';
@@ -7,7 +14,14 @@ import type { QueryIn } from './result.js';
 import type { Checked, FromShape, Get, IsUntyped, Origin, Scoped, Tables, TypeOptions, Untyped } from './scope.js';
 import type { Capital, FinderName } from './untyped.js';
 
-type Kinds = Classes['kinds'];
+interface Kinds {
+  belongsTo: BelongsTo;
+  hasOne: HasOne;
+  hasMany: HasMany;
+  belongsToMany: BelongsToMany;
+  partitionableHasMany: PartitionableHasMany;
+  partitionableBelongsToMany: PartitionableBelongsToMany;
+}
 
 /** The association properties of a table. A generated file merges them into the table's class. */
 export type AssociationsOf<Shape extends { associations: object }> = {
@@ -24,7 +38,7 @@ type AssociationAt<Link> = Get<Kinds, Get<Link, 'kind'>> &
 
 /** A name that is not in the shape may be of an association that was added later. */
 export type NamedAssociation<S, Path> =
-  IsUntyped<ScopeAt<S, Path>> extends true ? Classes['Association'] : AssociationAt<ScopeAt<S, Path>>;
+  IsUntyped<ScopeAt<S, Path>> extends true ? Association : AssociationAt<ScopeAt<S, Path>>;
 
 type ScopeOf<Owner> = Owner extends Scoped<infer S> ? S : Untyped;
 

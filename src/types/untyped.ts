@@ -1,5 +1,5 @@
 import type { Entity, Row } from '../model/entity/entity.js';
-import type { Classes } from './classes.js';
+import type { Association } from '../model/association/association.js';
 import type { Tables, Untyped } from './scope.js';
 
 type Letters<Text> = Text extends `${infer First}${infer Rest}` ? First | Letters<Rest> : never;
@@ -13,7 +13,7 @@ export type FinderName = `find${string}By${Capitalize<string>}`;
  */
 export type UndeclaredAssociations = [keyof Tables] extends [never]
   ? {
-      readonly [name: `${Capital}${Uncapitalize<string>}`]: Classes['Association'] & Row;
+      readonly [name: `${Capital}${Uncapitalize<string>}`]: Association & Row;
       readonly [method: FinderName]: (...values: Untyped[]) => Untyped;
     }
   : object;

@@ -1,4 +1,4 @@
-import type { Query } from './classes.js';
+import type { Query } from '../model/query/query.js';
 import type { ExpectedConditions } from './clauses.js';
 import type { UpdateArgument } from './data.js';
 import type { QueryIn } from './result.js';

@@ -9,7 +9,7 @@ import {
   TimeoutError,
   TransactionError,
 } from '../sql/errors.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 
 /**
  * How a write is tried. Each way costs more than the one before, and takes over where that gives up.

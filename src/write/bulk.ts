@@ -5,7 +5,7 @@ import { keyToken } from '../schema/key-token.js';
 import { checkNames, checkOptions, isPlainObject, show, unknownName } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { groupBy } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { type Attempt, attempt } from './attempt.js';
 import { withPlace } from './errors.js';
 import { Inserts, isFilled, type NewRow } from './insert.js';

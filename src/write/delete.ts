@@ -4,7 +4,7 @@ import { primaryKeyOf } from './input/primary-key.js';
 import type { Conditions } from '../model/query/inputs.js';
 import type { Query } from '../model/query/query.js';
 import type { Column } from '../schema/column.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { type Attempt, Unclear } from './attempt.js';
 import { Refusal } from './errors.js';
 import { goneError, rowKey, rowToken, savedKeyFor } from './keys.js';

@@ -1,13 +1,22 @@
 import { isOperationNodeSource, type OperationNodeSource } from 'kysely';
 import type { Entity } from '../model/entity/entity.js';
 import { addErrors } from '../model/entity/errors.js';
-import { copyOf, isChanged, isNew, originalOf, setField, stateOf, storedValue, Tracked } from '../model/entity/state.js';
+import {
+  copyOf,
+  isChanged,
+  isNew,
+  originalOf,
+  setField,
+  stateOf,
+  storedValue,
+  Tracked,
+} from '../model/entity/state.js';
 import type { Column } from '../schema/column.js';
 import { decode, type Stored } from '../schema/decode.js';
 import { refusal, settled, toStored } from '../schema/encode.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { type Attempt, Retry, Unclear } from './attempt.js';
 import { columnsOf, Inserts, type NewRow } from './insert.js';
 import { goneError, hasFields, rowKey } from './keys.js';

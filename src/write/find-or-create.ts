@@ -2,7 +2,7 @@ import { Entity, type Row } from '../model/entity/entity.js';
 import { Query } from '../model/query/query.js';
 import { checkOptions, isPlainObject, show } from '../sql/check.js';
 import { ConflictError, ConstraintError, QueryError } from '../sql/errors.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { PersistenceFailedError } from './errors.js';
 import { current } from './lookup.js';
 import type { FindOrCreateOptions } from './options.js';

@@ -7,7 +7,7 @@ import type { Column } from '../schema/column.js';
 import { show, toList } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn, groupBy } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { deletesQuietly, savesQuietly } from './listeners.js';
 import type { SaveOptions } from './options.js';
 

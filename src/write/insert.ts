@@ -7,7 +7,7 @@ import { join, type Sql, sql, text } from '../sql/fragment.js';
 import { memoized } from '../sql/cache.js';
 import { QueryError } from '../sql/errors.js';
 import { isSameList } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { Unclear } from './attempt.js';
 import { type Cell, cut, isExpression, Statement } from './statement.js';
 

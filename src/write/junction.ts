@@ -9,7 +9,7 @@ import { type Column, isUnique } from '../schema/column.js';
 import { isPlainObject } from '../sql/check.js';
 import { ConstraintError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { Retry } from './attempt.js';
 import { Delete } from './delete.js';
 import { Refusal } from './errors.js';

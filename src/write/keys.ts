@@ -7,7 +7,7 @@ import { keyToken } from '../schema/key-token.js';
 import { show } from '../sql/check.js';
 import { QueryError, RecordNotFoundError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import type { Key } from './rows.js';
 
 /** A column's value in the entity's row, whatever has been assigned since. */

@@ -1,7 +1,7 @@
 import type { Entity, Row } from '../model/entity/entity.js';
 import { batchListenerOf } from '../model/event/batch.js';
 import { ModelEvent } from '../model/event/event-manager.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 
 // A write is quiet if it runs no code of the user's. Only then can its rows go together, or be tried twice.
 

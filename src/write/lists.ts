@@ -8,7 +8,7 @@ import type { Column } from '../schema/column.js';
 import { toList } from '../sql/check.js';
 import { ConflictError } from '../sql/errors.js';
 import { type Fields, getOwn } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import type { Attempt } from './attempt.js';
 import type { Level, List } from './graph.js';
 import { rowToken, savedKeyFor } from './keys.js';

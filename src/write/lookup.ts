@@ -7,7 +7,7 @@ import { tryEncode } from '../schema/encode.js';
 import { keyToken } from '../schema/key-token.js';
 import { isPlainObject } from '../sql/check.js';
 import { chunks, type Fields, getOwn, groupBy } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 
 // How a write finds the rows that it is about.
 

@@ -3,7 +3,7 @@ import { hydratorFor } from '../model/entity/hydrator.js';
 import type { Column } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
 import { keyToken } from '../schema/key-token.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import type { Attempt } from './attempt.js';
 import { Inserts } from './insert.js';
 import type { KeyValues } from './lookup.js';

@@ -9,7 +9,7 @@ import { and, clause, join, type Sql, sql, text, TRUE } from '../sql/fragment.js
 import { checkOptions, isPlainObject, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { isSameList } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { FEW } from './insert.js';
 import type { BulkOptions } from './options.js';
 import { type Cell, cut, isExpression, Statement } from './statement.js';

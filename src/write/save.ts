@@ -5,7 +5,7 @@ import { primaryKeyOf } from './input/primary-key.js';
 import type { Column } from '../schema/column.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { type Attempt, isAboutRows, Retry } from './attempt.js';
 import { saveChildren } from './children.js';
 import { checkTypes, EntityRows } from './entity-row.js';

@@ -6,7 +6,7 @@ import { Source } from '../model/query/source.js';
 import type { Column } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
 import { and, join, or, type Sql, sql, text, toNode } from '../sql/fragment.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 
 const QUERY_ID = createQueryId();
 

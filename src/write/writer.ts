@@ -6,7 +6,7 @@ import { isNew, peek, Tracked } from '../model/entity/state.js';
 import { checkOptions, isPromise, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { warnOnce } from '../sql/warn.js';
-import type { Table } from '../types/classes.js';
+import type { Table } from '../orm/table/table.js';
 import { attempt, type Way } from './attempt.js';
 import { listWriter } from './children.js';
 import { Delete } from './delete.js';

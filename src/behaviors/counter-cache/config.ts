@@ -4,7 +4,7 @@ import type { ModelEvent } from '../../model/event/event-manager.js';
 import type { Conditions, Finder } from '../../model/query/inputs.js';
 import { checkName, checkOptions, isPlainObject, show, toList, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 
 interface CounterOptions {
   /** Counts only the rows that meet these. */

@@ -4,7 +4,7 @@ import { applyFinder } from '../../model/query/finders.js';
 import type { Conditions } from '../../model/query/inputs.js';
 import type { Column } from '../../schema/column.js';
 import { chunks, type Fields } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Counted, Counter } from './config.js';
 
 /** The values of a key's columns. */

@@ -6,7 +6,7 @@ import type { Column } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
 import { keyToken } from '../../schema/key-token.js';
 import { type Fields, getOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Counted, Counter } from './config.js';
 import { type Key, lockRows, recount, setCounter } from './statements.js';
 

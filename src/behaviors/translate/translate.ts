@@ -8,7 +8,7 @@ import type { FindOptions } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
 import { QueryError } from '../../sql/errors.js';
 import { Behavior } from '../../orm/table/behavior.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import { Changes, isObject, savedKey } from './changes.js';
 import { checkConfig, isLocale, type TranslateConfig } from './config.js';
 import { Eav } from './eav.js';

@@ -1,3 +1,5 @@
+import type { TableEvents } from '../../orm/table/events.js';
+import type { EventManager } from '../event/event-manager.js';
 import type { Entity, Row } from '../entity/entity.js';
 import type { FilterStrategy } from '../query/filter-strategy.js';
 import { applyFinder } from '../query/finders.js';
@@ -6,7 +8,8 @@ import { isUnique } from '../../schema/column.js';
 import { checkName, checkNames, isPlainObject, toList } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { foreignKeyName } from '../../sql/inflect.js';
-import type { Query, Table } from '../../types/classes.js';
+import type { Query } from '../query/query.js';
+import type { Table } from '../../orm/table/table.js';
 import type { ConditionsArgument } from '../../types/clauses.js';
 import type { UpdateArgument } from '../../types/data.js';
 import type { Found, OptionsArgument } from '../../types/find.js';
@@ -26,10 +29,6 @@ export interface Paging {
   countProperty?: string;
   pageInfoProperty?: string;
 }
-
-/** The table layer, which knows the events, fills it in. */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unused-vars
-export interface TargetEvents<S> {}
 
 const TYPES = {
   belongsTo: 'manyToOne',
@@ -67,7 +66,7 @@ export abstract class Association extends AssociationSettings {
   }
 
   /** The target's event manager. */
-  getEventManager<S>(this: Scoped<S>): TargetEvents<S>['manager'];
+  getEventManager<S>(this: Scoped<S>): EventManager<TableEvents<S>>;
   getEventManager(): unknown {
     return this.getTarget().getEventManager();
   }

@@ -1,7 +1,7 @@
 import type { Entity } from '../entity/entity.js';
 import { checkName, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Association } from './association.js';
 import type { Link } from './link.js';
 import { type SaveOptions, ToMany, type ToManyOptions } from './to-many.js';

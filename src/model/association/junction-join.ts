@@ -1,6 +1,7 @@
 import { nodeOf } from '../query/expression.js';
 import { isPlainObject } from '../../sql/check.js';
-import type { Query, Table } from '../../types/classes.js';
+import type { Query } from '../query/query.js';
+import type { Table } from '../../orm/table/table.js';
 import { Association } from './association.js';
 import type { Link } from './link.js';
 

@@ -1,5 +1,5 @@
 import type { Column } from '../../schema/column.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 
 /** A column's name, or the names of a composite key. */
 export type Key = string | readonly string[];

@@ -1,7 +1,8 @@
 import { FILTER_STRATEGIES, type FilterStrategy } from '../query/filter-strategy.js';
 import { checkChoice, checkFlag, checkName, checkWhole } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import type { Query, Table } from '../../types/classes.js';
+import type { Query } from '../query/query.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Association, Paging } from './association.js';
 import { BelongsToMany } from './belongs-to-many.js';
 import { HasMany } from './has-many.js';

@@ -2,11 +2,12 @@ import type { Conditions, Finder, JoinType, LoaderStrategy, Sort } from '../quer
 import { checkChoice, checkFlag, checkName, checkOptions, show } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { camelCase, singularName, underscore } from '../../sql/inflect.js';
-import type { Classes, Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
+import type { TableClass } from '../../orm/table/context.js';
 import type { Key } from './link.js';
 
 /** A table's class, or the alias that it is registered under. */
-export type ClassName = string | Classes['TableClass'];
+export type ClassName = string | TableClass;
 
 /** What every kind of association takes. */
 export interface AssociationOptions {

@@ -4,7 +4,7 @@ import type { Page } from '../../read/paging/page.js';
 import { checkChoice } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { warnOnce } from '../../sql/warn.js';
-import type { Classes } from '../../types/classes.js';
+import type { SaveOptions } from '../../write/options.js';
 import type { Callback } from '../../types/contain.js';
 import type { LoadedFor } from '../../types/find.js';
 import type { Scoped } from '../../types/scope.js';
@@ -14,7 +14,7 @@ import type { AssociationOptions } from './settings.js';
 const SAVE_STRATEGIES = ['append', 'replace'] as const;
 type SaveStrategy = (typeof SAVE_STRATEGIES)[number];
 
-export type SaveOptions = Classes['SaveOptions'];
+export type { SaveOptions };
 
 export interface ToManyOptions extends AssociationOptions {
   /** With `replace`, saving a list also unlinks what was taken out of it. `append` only adds. */

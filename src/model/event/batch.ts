@@ -1,5 +1,5 @@
 import type { Entity, Row } from '../entity/entity.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { ModelEvent } from './event-manager.js';
 
 /** @internal */

@@ -1,6 +1,6 @@
 import { show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from './query.js';
 
 type DynamicFinder = (this: { find(type: string): Query }, ...values: unknown[]) => Query;
 

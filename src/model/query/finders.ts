@@ -2,7 +2,7 @@ import { Cache } from '../../sql/cache.js';
 import { isPlainObject, isPromise, show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import type { Fields } from '../../sql/object.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from './query.js';
 import type { FindOptions } from './inputs.js';
 import { findThreaded } from './result-finders.js';
 

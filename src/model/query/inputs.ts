@@ -1,6 +1,7 @@
 import type { AliasedExpression, Expression, ExpressionBuilder } from 'kysely';
 import type { Row } from '../entity/entity.js';
-import type { Query, Table } from '../../types/classes.js';
+import type { Query } from './query.js';
+import type { Table } from '../../orm/table/table.js';
 
 /** Kysely's expression builder, over any table and column. */
 export type Builder = ExpressionBuilder<Record<string, Row>, string>;

@@ -2,7 +2,7 @@ import type { OperationNode } from 'kysely';
 import type { Page } from '../../read/paging/page.js';
 import { checkFlag, checkOptions, show } from '../../sql/check.js';
 import { QueryError, RecordNotFoundError } from '../../sql/errors.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { NamesArgument } from '../../types/clauses.js';
 import type { Found, OptionsArgument } from '../../types/find.js';
 import type { AllOf, Formatted, Hydrated, Unhydrated } from '../../types/result.js';
@@ -269,10 +269,4 @@ export function firstOf(results: unknown): unknown {
   if (!(Symbol.iterator in Object(results))) return results;
   const [first = null] = results as Iterable<unknown>;
   return first;
-}
-
-declare module '../../types/scope.js' {
-  interface QueryClass<Result, Scope> {
-    Query: Query<Result, Scope>;
-  }
 }

@@ -2,7 +2,7 @@ import { Entity, type Row } from '../entity/entity.js';
 import { checkName, show, toList } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { setOwn } from '../../sql/object.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from './query.js';
 import type { ListOptions, ThreadedOptions } from './inputs.js';
 
 // The finders that give rows in another form than a flat list.

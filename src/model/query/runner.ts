@@ -1,6 +1,6 @@
 import type { OperationNode } from 'kysely';
 import type { Page } from '../../read/paging/page.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from './query.js';
 import type { Explanation } from './explanation.js';
 import type { QueryCallback, RunOptions, StreamOptions } from './inputs.js';
 

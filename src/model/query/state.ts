@@ -1,7 +1,7 @@
 import type { Range, RowLock } from '../../engines/syntax.js';
 import type { ColumnType } from '../../schema/column.js';
 import type { ContainOptions, FindOptions } from './inputs.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from './query.js';
 
 export type Formatter = (results: never) => unknown;
 

@@ -1,6 +1,6 @@
 import { checkOptions } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from './table.js';
 
 /**
  * Reusable conduct for tables. Methods named after events are listeners, and `findX` methods are finders.

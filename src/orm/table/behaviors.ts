@@ -1,7 +1,7 @@
 import { show, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { warnOnce } from '../../sql/warn.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from './table.js';
 import { Behavior, type BehaviorClass } from './behavior.js';
 import { listenWithMethods } from './events.js';
 

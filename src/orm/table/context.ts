@@ -1,15 +1,12 @@
 import type { Database } from '../../db/database.js';
 import type { Dialect } from '../../engines/dialect.js';
 import type { Entity } from '../../model/entity/entity.js';
-import type { EventManager } from '../../model/event/event-manager.js';
-import type { SaveOptions } from '../../write/options.js';
 import type { Writer } from '../../write/writer.js';
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
 import type { Runner } from '../../model/query/runner.js';
 import type { Catalog } from '../../schema/catalog.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from './table.js';
 import type { BehaviorClass } from './behavior.js';
-import type { TableEvents } from './events.js';
 
 /** @internal Makes the tables of one connection, each when it is first needed. */
 export interface TableLocator {
@@ -55,16 +52,3 @@ export interface TableConfig {
 
 /** `Table`, or a class that extends it. */
 export type TableClass<Instance extends Table = Table> = new (config: TableConfig) => Instance;
-
-declare module '../../types/classes.js' {
-  interface Classes {
-    TableClass: TableClass;
-    SaveOptions: SaveOptions;
-  }
-}
-
-declare module '../../model/association/association.js' {
-  interface TargetEvents<S> {
-    manager: EventManager<TableEvents<S>>;
-  }
-}

@@ -16,7 +16,7 @@ import { checkName, checkNames, checkOptions, isPlainObject, isPromise, show, un
 import { ConfigurationError } from '../../sql/errors.js';
 import { camelCase, camelize, singularName } from '../../sql/inflect.js';
 import { warnOnce } from '../../sql/warn.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from './table.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
 import type { NamedAssociation } from '../../types/tables.js';
 import type { UndeclaredAssociations } from '../../types/untyped.js';
@@ -24,20 +24,6 @@ import type { Behavior, BehaviorClass } from './behavior.js';
 import { Behaviors } from './behaviors.js';
 import type { Context, TableConfig } from './context.js';
 import { EVENT_NAMES, listenWithMethods, type TableEvents } from './events.js';
-
-declare module '../../types/classes.js' {
-  interface Classes {
-    Association: Association;
-    kinds: {
-      belongsTo: BelongsTo;
-      hasOne: HasOne;
-      hasMany: HasMany;
-      belongsToMany: BelongsToMany;
-      partitionableHasMany: PartitionableHasMany;
-      partitionableBelongsToMany: PartitionableBelongsToMany;
-    };
-  }
-}
 
 const KINDS = [
   'belongsTo',

@@ -7,7 +7,7 @@ import type { FindOptions } from '../../model/query/inputs.js';
 import type { Operation, RulesChecker } from '../../write/rules/rules-checker.js';
 import type { Fields } from '../../sql/object.js';
 import { warnOnce } from '../../sql/warn.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from './table.js';
 import type { Writable } from '../../types/data.js';
 import type { QueryIn } from '../../types/result.js';
 import type { Untyped } from '../../types/scope.js';

@@ -177,11 +177,3 @@ function orFail<T>(refusal: Error | undefined, result: T): T {
   if (refusal) throw refusal;
   return result;
 }
-
-type Self = Table;
-
-declare module '../../types/classes.js' {
-  interface Classes {
-    Table: Self;
-  }
-}

@@ -20,7 +20,7 @@ import { compileFor } from '../../sql/template.js';
 import { checkOptions, checkWhole, show } from '../../sql/check.js';
 import { QueryError, TransactionError } from '../../sql/errors.js';
 import { andThen, runSteps, runStepsNow } from '../../sql/steps.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from '../../model/query/query.js';
 import { Execution, serverFor, type Step } from './execution.js';
 import { explainSteps } from './explain.js';
 import { loadFor } from './load-into.js';

@@ -11,7 +11,7 @@ import type { QueryCallback } from '../../model/query/inputs.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { runSteps } from '../../sql/steps.js';
-import type { Query } from '../../types/classes.js';
+import type { Query } from '../../model/query/query.js';
 import { Execution, serverFor } from './execution.js';
 import { ParentKeys } from './parent-keys.js';
 import { attach, byOrdinal, format, loadAssociation, loaderFor, objectsOf } from './results.js';

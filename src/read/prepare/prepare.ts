@@ -8,7 +8,8 @@ import { unknownName } from '../../sql/check.js';
 import { ConfigurationError, QueryError } from '../../sql/errors.js';
 import { groupBy } from '../../sql/object.js';
 import { settled, type Steps } from '../../sql/steps.js';
-import type { Query, Table } from '../../types/classes.js';
+import type { Query } from '../../model/query/query.js';
+import type { Table } from '../../orm/table/table.js';
 import {
   childRange,
   hasCursors,

@@ -8,7 +8,7 @@ import type { Column } from '../../schema/column.js';
 import { isPlainObject, show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import { Accessible } from './accessible.js';
 import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
 import { NestedInput, type Place, type RecordReader } from './nested-input.js';

@@ -6,7 +6,7 @@ import { type Column, isUnique } from '../../schema/column.js';
 import { isPlainObject, toList } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Accessible } from './accessible.js';
 import { Held } from './held.js';
 import type { InputPatch } from './input-patch.js';

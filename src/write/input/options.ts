@@ -5,7 +5,7 @@ import { MAX_CONTAIN_DEPTH, parsePath, tooDeep } from '../../model/query/contain
 import { checkFlag, checkOptions, isPlainObject, show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { warnOnce } from '../../sql/warn.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 
 /** Dotted paths, or objects from a path to the options for that association. */
 export type Associated<Options> = string | readonly Associated<Options>[] | { readonly [path: string]: Options | true };

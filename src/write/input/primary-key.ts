@@ -3,7 +3,7 @@ import type { Column } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
 import { keyToken } from '../../schema/key-token.js';
 import { type Fields, getOwn, setOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 
 export function primaryKeyOf(table: Table): Column[] {
   return table._primaryKey().map((name) => table.getSchema().getColumn(name)!);

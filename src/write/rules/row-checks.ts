@@ -8,7 +8,7 @@ import { tryEncode } from '../../schema/encode.js';
 import { toList, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 
 // The questions that the built-in rules ask the database.
 

@@ -4,7 +4,7 @@ import { addErrors, hasOwnErrors, WHOLE_ENTITY } from '../../model/entity/errors
 import { checkChoice, checkFlag, checkName, checkNames, checkOptions, checkWhole, show } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
-import type { Table } from '../../types/classes.js';
+import type { Table } from '../../orm/table/table.js';
 import { existsIn, isLinkedTo, isUnique } from './row-checks.js';
 
 export const OPERATIONS = ['create', 'update', 'delete'] as const;

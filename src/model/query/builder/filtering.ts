@@ -1,6 +1,6 @@
 import { checkFlag, checkName, checkNames, checkOptions, isPlainObject } from '../../../sql/check.js';
 import { QueryError } from '../../../sql/errors.js';
-import type { Query } from '../../../types/classes.js';
+import type { Query } from '../query.js';
 import type {
   ConditionsArgument,
   GroupArguments,

@@ -2,7 +2,7 @@ import { type Expression, sql } from 'kysely';
 import { checkFlag, checkName, checkOptions } from '../../../sql/check.js';
 import { QueryError } from '../../../sql/errors.js';
 import type { AggregateFacts, AggregatesArgument } from '../../../types/aggregates.js';
-import type { Query } from '../../../types/classes.js';
+import type { Query } from '../query.js';
 import type { Callback, ContainArgument, ContainFacts, PathFacts, SettingsArgument } from '../../../types/contain.js';
 import type {
   InnerJoinWithFacts,

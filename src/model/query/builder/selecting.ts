@@ -1,7 +1,8 @@
 import { COLUMN_TYPES, type ColumnType } from '../../../schema/column.js';
 import { checkChoice, checkFlag, checkName, isPlainObject, show, toList } from '../../../sql/check.js';
 import { QueryError } from '../../../sql/errors.js';
-import type { Query, Table } from '../../../types/classes.js';
+import type { Query } from '../query.js';
+import type { Table } from '../../../orm/table/table.js';
 import type { FieldsArgument } from '../../../types/clauses.js';
 import type { Becomes } from '../../../types/result.js';
 import type { Scoped } from '../../../types/scope.js';
