@@ -1,6 +1,6 @@
 import type { Kysely } from 'kysely';
 import { BEHAVIORS } from './behaviors/shipped.js';
-import { checkSettings, type ConnectOptions, type Source, type TableClasses, WHERE } from './orm/connect-options.js';
+import { checkSettings, type ConnectOptions, type Source, type TableClasses, PATH } from './orm/connect-options.js';
 import { Database } from './db/database.js';
 import { Server } from './db/server.js';
 import type { Dialect } from './engines/dialect.js';
@@ -51,7 +51,7 @@ function ownParts({ Adapter, Introspector }: Engine, dialect: Dialect): KyselyPa
 async function checkVersion(dialect: Dialect, database: Database): Promise<void> {
   const { version } = database.primary.server.pool;
   if (version) dialect.version.text = version;
-  else await dialect.readVersion(database.primary.runner(WHERE));
+  else await dialect.readVersion(database.primary.runner(PATH));
   if (dialect.version.isAtLeast(dialect.oldestVersion)) return;
   refuse(
     `${dialect.label} ${dialect.version.text} is too old for the window functions and catalog queries in use. Upgrade to ${dialect.oldestVersion} or later.`,

@@ -44,13 +44,11 @@ export function tableClassesIn(modules: readonly Module[]): Map<string, TableCla
   const classes = new Map<string, TableClass>();
 
   function add(alias: string, Class: TableClass, file: string): void {
-    const where = relative('', file);
+    const path = relative('', file);
     if (/^(_?default\d*)?$/.test(alias))
-      throw new ConfigurationError(
-        `${where}: a table class needs a name such as ArticlesTable, which gives its alias.`,
-      );
+      throw new ConfigurationError(`${path}: a table class needs a name such as ArticlesTable, which gives its alias.`);
     if ((classes.get(alias) ?? Class) !== Class)
-      throw new ConfigurationError(`${where}: two table classes have the alias '${alias}'. Rename one.`);
+      throw new ConfigurationError(`${path}: two table classes have the alias '${alias}'. Rename one.`);
     classes.set(alias, Class);
   }
 

@@ -1,5 +1,5 @@
-import type { Now } from './drivers/connection.js';
 import { isPromise } from '../sql/check.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** Counts the calls that are under way, so that `close()` can wait for them. */
 export class Calls {
@@ -7,9 +7,9 @@ export class Calls {
   #onNone: (() => void) | undefined;
 
   /** Every find passes here, so work that ends at once costs no further promise. */
-  run<T, Argument>(work: (argument: Argument) => Now<T>, argument: Argument): Promise<T> {
+  run<T, Argument>(work: (argument: Argument) => MaybePromise<T>, argument: Argument): Promise<T> {
     this.#count++;
-    let result: Now<T>;
+    let result: MaybePromise<T>;
     try {
       result = work(argument);
     } catch (error) {

@@ -1,16 +1,16 @@
 import { CompiledQuery, type QueryResult, type TransactionSettings } from 'kysely';
-import type { Connection, Now } from './drivers/connection.js';
+import type { Connection } from './drivers/connection.js';
 import { type Sql, text } from '../sql/fragment.js';
 import { Cache } from '../sql/cache.js';
 import { isPromise } from '../sql/check.js';
 import { ConflictError, ConnectionError, DatabaseError, TransactionError } from '../sql/errors.js';
-import { andThen } from '../sql/steps.js';
+import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import { errorsIn, rolledBack } from './failures.js';
 import { Lock } from './lock.js';
 import type { Server, Statement } from './server.js';
 import { Session } from './session.js';
 
-const WHERE = 'transactional';
+const PATH = 'transactional';
 /** Made once, since taking a stack costs more than a transaction on SQLite. */
 const OVER = new Error('The work on this connection is over.');
 const WRITE = /^(insert|update|delete) /;
@@ -42,7 +42,7 @@ export class ConnectionSession extends Session {
     this.isTransaction = settings !== undefined;
   }
 
-  begin(settings: TransactionSettings, where: string): Now<ConnectionSession> {
+  begin(settings: TransactionSettings, path: string): MaybePromise<ConnectionSession> {
     const { server, connection, lock } = this;
     const { transactions } = server.dialect;
     const { isolationLevel, accessMode } = settings;
@@ -54,18 +54,18 @@ export class ConnectionSession extends Session {
     const send = (): unknown =>
       connection.begin ? connection.begin(settings) : transactions.begin(text(modes)).reduce(next, undefined);
     return andThen(
-      lock.run(where, () => session.#control('begin', where, send)),
+      lock.run(path, () => session.#control('begin', path, send)),
       () => session,
     );
   }
 
-  commit(): Now<void> {
+  commit(): MaybePromise<void> {
     const { connection, server } = this;
-    const commit = (): Now<unknown> => this.#control('commit', WHERE, connection.commit?.bind(connection));
-    return this.lock.run(WHERE, () => {
-      this.#checkOpen(WHERE);
+    const commit = (): MaybePromise<unknown> => this.#control('commit', PATH, connection.commit?.bind(connection));
+    return this.lock.run(PATH, () => {
+      this.#checkOpen(PATH);
       const isInDoubt = this.#failure && server.dialect.transactions.abortsOnFailure;
-      const checked = isInDoubt ? this.#attempt(this.#own(text('select 1'), WHERE)) : undefined;
+      const checked = isInDoubt ? this.#attempt(this.#own(text('select 1'), PATH)) : undefined;
       return andThen(andThen(checked, commit), () => this.end(OVER));
     });
   }
@@ -79,7 +79,7 @@ export class ConnectionSession extends Session {
       else if (connection.isInTransaction?.() !== false) await connection.executeQuery(compiled(text('rollback')));
     };
     try {
-      await this.lock.run(WHERE, () => this.#control('rollback', WHERE, send));
+      await this.lock.run(PATH, () => this.#control('rollback', PATH, send));
     } catch {
       connection.discard?.();
     }
@@ -89,7 +89,7 @@ export class ConnectionSession extends Session {
   release(): void {
     this.end(OVER);
     const { server, connection } = this;
-    const releasing = this.lock.run(WHERE, () => server.release(connection));
+    const releasing = this.lock.run(PATH, () => server.release(connection));
     if (!isPromise(releasing)) return;
     releasing.catch(() => {
       connection.discard?.();
@@ -105,16 +105,16 @@ export class ConnectionSession extends Session {
   async *stream<Row>(
     query: CompiledQuery,
     chunkSize: number,
-    where: string,
+    path: string,
     setIdle: (isIdle: boolean) => void,
   ): AsyncIterableIterator<QueryResult<Row>> {
     let chunks: AsyncIterableIterator<QueryResult<Row>> | undefined;
     const start = (): Promise<IteratorResult<QueryResult<Row>>> =>
       (chunks = this.connection.streamQuery<Row>(query, chunkSize)).next();
-    const more = { query, where, send: () => chunks!.next(), isQuiet: true, isOnce: true };
-    await this.lock.take(where);
+    const more = { query, path, send: () => chunks!.next(), isQuiet: true, isOnce: true };
+    await this.lock.take(path);
     try {
-      let next = await this.#sendInTurn({ query, where, send: start, isQuiet: true });
+      let next = await this.#sendInTurn({ query, path, send: start, isQuiet: true });
       for (; !next.done; next = await this.#attempt(more)) {
         this.lock.setIdle(true);
         setIdle(true);
@@ -127,23 +127,23 @@ export class ConnectionSession extends Session {
     }
   }
 
-  protected send<T>(statement: Statement<T>): Now<T> {
-    return this.lock.run(statement.where, () => this.#sendInTurn(statement));
+  protected send<T>(statement: Statement<T>): MaybePromise<T> {
+    return this.lock.run(statement.path, () => this.#sendInTurn(statement));
   }
 
-  #sendInTurn<T>(statement: Statement<T>): Now<T> {
-    this.#checkOpen(statement.where);
+  #sendInTurn<T>(statement: Statement<T>): MaybePromise<T> {
+    this.#checkOpen(statement.path);
     if (this.#writeLock) return this.#sendFirst(statement, this.#writeLock);
     const needsSavepoint = statement.signal && this.isTransaction && this.server.dialect.transactions.abortsOnFailure;
     return needsSavepoint ? this.#sendInSavepoint(statement) : this.#attempt(statement);
   }
 
-  #sendFirst<T>(statement: Statement<T>, writeLock: Sql): Now<T> {
-    const { query, where, signal } = statement;
+  #sendFirst<T>(statement: Statement<T>, writeLock: Sql): MaybePromise<T> {
+    const { query, path, signal } = statement;
     const locked = <Result>(result: Result): Result => ((this.#writeLock = undefined), result);
     if (WRITE.test(query.sql)) return andThen(this.#attempt(statement), locked);
     // A database that cannot be written to needs no lock.
-    const locking = Promise.resolve(this.#attempt({ ...this.#own(writeLock, where), signal })).catch(
+    const locking = Promise.resolve(this.#attempt({ ...this.#own(writeLock, path), signal })).catch(
       (error: unknown) => {
         if (error instanceof ConflictError || !(error instanceof DatabaseError)) throw error;
       },
@@ -154,7 +154,7 @@ export class ConnectionSession extends Session {
   /** A find that is cancelled is not to cost the transaction. */
   async #sendInSavepoint<T>(statement: Statement<T>): Promise<T> {
     const { create, rollback, release } = this.server.dialect.transactions.savepoint(text('partitionable_signal'));
-    const send = (step: Sql): Now<unknown> => this.#attempt(this.#own(step, statement.where));
+    const send = (step: Sql): MaybePromise<unknown> => this.#attempt(this.#own(step, statement.path));
     await send(create);
     let result: T;
     try {
@@ -167,13 +167,13 @@ export class ConnectionSession extends Session {
     return result;
   }
 
-  #attempt<T>(statement: Statement<T>): Now<T> {
+  #attempt<T>(statement: Statement<T>): MaybePromise<T> {
     if (!this.isTransaction) return this.server.send(this.connection, statement, 'connection');
     const result = this.server.send(this.connection, statement, 'transaction');
     const succeeded = (value: T): T => ((this.#failure = undefined), value);
     if (!isPromise(result)) return succeeded(result);
     return result.then(succeeded, async (error: unknown) => {
-      if (error instanceof TransactionError) throw rolledBack(statement.where, this.#failure ?? error.cause);
+      if (error instanceof TransactionError) throw rolledBack(statement.path, this.#failure ?? error.cause);
       this.#failure ??= error;
       if (error instanceof DatabaseError && (await this.#hasRolledBack(error))) this.end(error);
       throw error;
@@ -191,20 +191,20 @@ export class ConnectionSession extends Session {
     return false;
   }
 
-  #checkOpen(where: string): void {
-    if (this.#endedBy !== undefined) throw rolledBack(where, this.#endedBy);
+  #checkOpen(path: string): void {
+    if (this.#endedBy !== undefined) throw rolledBack(path, this.#endedBy);
   }
 
   /** A statement that belongs to the keeping of the transaction. */
-  #own(statement: Sql, where: string): Statement<unknown> {
+  #own(statement: Sql, path: string): Statement<unknown> {
     const query = compiled(statement);
-    return { query, where, send: (connection) => connection.executeQuery(query), isQuiet: true };
+    return { query, path, send: (connection) => connection.executeQuery(query), isQuiet: true };
   }
 
   /** A driver's own way to end a transaction may have rolled back after a failure. */
-  #control(step: string, where: string, send?: () => unknown): Now<unknown> {
-    const plain = this.#own(text(step), where);
-    const statement = { query: plain.query, where, send: send ?? plain.send, isOnce: send !== undefined };
+  #control(step: string, path: string, send?: () => unknown): MaybePromise<unknown> {
+    const plain = this.#own(text(step), path);
+    const statement = { query: plain.query, path, send: send ?? plain.send, isOnce: send !== undefined };
     return this.server.send(this.connection, statement, 'transaction');
   }
 }

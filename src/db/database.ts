@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Dialect } from '../engines/dialect.js';
-import type { Connection, Now } from './drivers/connection.js';
+import type { Connection } from './drivers/connection.js';
 import { ConfigurationError } from '../sql/errors.js';
 import { Calls } from './calls.js';
 import { ConnectionSession } from './connection-session.js';
@@ -13,6 +13,7 @@ import { afterCommit, type Outcome, Scope, undoing } from './scope.js';
 import { type Server, sleep } from './server.js';
 import type { Session } from './session.js';
 import { transact } from './transaction.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** Milliseconds. The pause before a retry is random, below a bound that doubles from the first to the longest. */
 const FIRST_BACKOFF = 10;
@@ -83,33 +84,37 @@ export class Database {
   }
 
   /** Runs `work` with the caller's connection, or without one, in which case it picks a server itself. */
-  read<T>(where: string, work: (session: Session | undefined) => Now<T>): Promise<T> {
+  read<T>(path: string, work: (session: Session | undefined) => MaybePromise<T>): Promise<T> {
     const isOutside = !this.#closing && !this.#outermost && !this.#caller.getStore()?.scope;
     if (isOutside) return this.#calls.run(work, undefined);
-    return this.takeTurn(where, false, (scope) => (scope ? this.#join(where, scope, work) : work(undefined)));
+    return this.takeTurn(path, false, (scope) => (scope ? this.#join(path, scope, work) : work(undefined)));
   }
 
-  write<T>(where: string, work: (session: Session) => Now<T>): Promise<T> {
-    return this.takeTurn(where, true, (scope) => (scope ? this.#join(where, scope, work) : work(this.primary)));
+  write<T>(path: string, work: (session: Session) => MaybePromise<T>): Promise<T> {
+    return this.takeTurn(path, true, (scope) => (scope ? this.#join(path, scope, work) : work(this.primary)));
   }
 
   /** Runs a call of several steps, so that `close()` lets it take them all. It holds no connection. */
-  call<T>(where: string, work: () => Now<T>): Promise<T> {
-    return this.#admit(where, (scope) => (this.#caller.getStore()?.isRunning ? work() : this.enter(scope, work)));
+  call<T>(path: string, work: () => MaybePromise<T>): Promise<T> {
+    return this.#admit(path, (scope) => (this.#caller.getStore()?.isRunning ? work() : this.enter(scope, work)));
   }
 
   /** Runs `work` in a transaction, or in a savepoint of the caller's. */
-  transactional<T>(where: string, work: (outcome: Outcome) => Now<T>, options?: TransactionOptions): Promise<T> {
-    return this.call(where, async () => {
-      if (options !== undefined) checkTransactionOptions(where, options, this.dialect, this.transaction);
+  transactional<T>(
+    path: string,
+    work: (outcome: Outcome) => MaybePromise<T>,
+    options?: TransactionOptions,
+  ): Promise<T> {
+    return this.call(path, async () => {
+      if (options !== undefined) checkTransactionOptions(path, options, this.dialect, this.transaction);
       const { isolationLevel, retries = 0 } = options ?? {};
       for (let attempt = 0; ; attempt++) {
         const outcome: Outcome = { onCommit: [], onRollback: [] };
-        const inScope = (scope: Scope): Now<T> => this.enter(scope, () => work(outcome));
-        const transaction = { where, settings: { isolationLevel }, outcome, work: inScope };
+        const inScope = (scope: Scope): MaybePromise<T> => this.enter(scope, () => work(outcome));
+        const transaction = { path, settings: { isolationLevel }, outcome, work: inScope };
         let result: T;
         try {
-          result = await this.takeTurn(where, true, (parent) => transact(this.primary, parent, transaction));
+          result = await this.takeTurn(path, true, (parent) => transact(this.primary, parent, transaction));
         } catch (error) {
           if (attempt >= retries || !isConflict(error)) throw error;
           await sleep(Math.random() * Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_BACKOFF));
@@ -122,9 +127,9 @@ export class Database {
   }
 
   /** As `transactional`, for work that changes rows by one statement at most, and so needs no transaction of its own. */
-  lone<T>(where: string, work: (outcome: Outcome) => Now<T>): Promise<T> {
-    if (this.transaction) return this.transactional(where, work);
-    return this.call(where, async () => {
+  lone<T>(path: string, work: (outcome: Outcome) => MaybePromise<T>): Promise<T> {
+    if (this.transaction) return this.transactional(path, work);
+    return this.call(path, async () => {
       const outcome: Outcome = { onCommit: [], onRollback: [] };
       const result = await undoing(outcome, () => work(outcome));
       if (outcome.onCommit.length > 0) await afterCommit(outcome);
@@ -133,7 +138,7 @@ export class Database {
   }
 
   /** Makes every call that `work` starts join the scope. */
-  enter<T>(scope: Scope | undefined, work: () => Now<T>): Now<T> {
+  enter<T>(scope: Scope | undefined, work: () => MaybePromise<T>): MaybePromise<T> {
     const caller = { scope, isRunning: true };
     return lastly(
       () => this.#caller.run(caller, work),
@@ -142,14 +147,14 @@ export class Database {
   }
 
   /** Waits until the caller's innermost open scope is free. Work that outlives a rollback may read, but not write. */
-  takeTurn<T>(where: string, isWrite: boolean, work: (scope: Scope | undefined) => Now<T>): Promise<T> {
-    const within = (scope: Scope | undefined): Now<T> => {
+  takeTurn<T>(path: string, isWrite: boolean, work: (scope: Scope | undefined) => MaybePromise<T>): Promise<T> {
+    const within = (scope: Scope | undefined): MaybePromise<T> => {
       if (!scope) return work(undefined);
-      if (scope.state === 'rolledBack' && isWrite) throw rolledBack(where);
+      if (scope.state === 'rolledBack' && isWrite) throw rolledBack(path);
       if (scope.state !== 'open') return within(scope.parent);
-      return scope.lock.run(where, () => (scope.state === 'open' ? work(scope) : within(scope)));
+      return scope.lock.run(path, () => (scope.state === 'open' ? work(scope) : within(scope)));
     };
-    return this.#admit(where, within);
+    return this.#admit(path, within);
   }
 
   /** Called from within a call, it cannot wait for that call to end. */
@@ -169,16 +174,16 @@ export class Database {
     }
   }
 
-  #admit<T>(where: string, work: (scope: Scope | undefined) => Now<T>): Promise<T> {
+  #admit<T>(path: string, work: (scope: Scope | undefined) => MaybePromise<T>): Promise<T> {
     const caller = this.#caller.getStore();
     if (this.#closing && !caller?.isRunning)
-      return Promise.reject(new ConfigurationError(`${where}: the ORM is closed. Call connect() again.`));
+      return Promise.reject(new ConfigurationError(`${path}: the ORM is closed. Call connect() again.`));
     return this.#calls.run(work, caller?.scope ?? this.#outermost);
   }
 
   /** A call gets a scope of its own, so that its listeners can run queries while it has the turn. */
-  #join<T>(where: string, parent: Scope, work: (session: Session) => Now<T>): Promise<T> {
+  #join<T>(path: string, parent: Scope, work: (session: Session) => MaybePromise<T>): Promise<T> {
     const { session } = parent;
-    return new Scope(session, parent).run(where, (scope) => this.enter(scope, () => work(session)), 'done');
+    return new Scope(session, parent).run(path, (scope) => this.enter(scope, () => work(session)), 'done');
   }
 }

@@ -39,27 +39,27 @@ export class Failures {
     return faults.find((fault) => fault !== undefined);
   }
 
-  whileConnecting(cause: unknown, where: string): ConnectionError {
+  whileConnecting(cause: unknown, path: string): ConnectionError {
     const reason = this.#withoutPasswords(cause);
     const advice = 'Check the URL, and that the database is there.';
-    return new ConnectionError(`${where}: cannot connect to ${this.dialect.label} (${reason}). ${advice}`, { cause });
+    return new ConnectionError(`${path}: cannot connect to ${this.dialect.label} (${reason}). ${advice}`, { cause });
   }
 
   /** @param commits Whether the statement makes its changes final: a commit, or any outside a transaction. */
-  ofStatement(cause: unknown, where: string, sql: string, commits: boolean): DatabaseError | TransactionError {
+  ofStatement(cause: unknown, path: string, sql: string, commits: boolean): DatabaseError | TransactionError {
     const { label, faults } = this.dialect;
     const fault = this.kindOf(cause);
-    if (fault === 'aborted') return rolledBack(where, cause);
+    if (fault === 'aborted') return rolledBack(path, cause);
     if (fault === 'connection' || fault === 'unavailable') {
       const mayHaveCommitted = sql === 'commit' || (commits && fault === 'connection' && !isRead(sql));
       const advice = mayHaveCommitted
         ? `The ${sql === 'commit' ? 'commit' : 'statement'} may have taken effect: check before you retry.`
         : 'Check the URL, and that the database is there.';
-      const message = `${where}: the connection to ${label} was lost (${this.#withoutPasswords(cause)}). ${advice}`;
+      const message = `${path}: the connection to ${label} was lost (${this.#withoutPasswords(cause)}). ${advice}`;
       return new ConnectionError(message, { cause, sql, mayHaveCommitted });
     }
     const shown = sql.length > LONGEST_SHOWN_SQL ? `${sql.slice(0, LONGEST_SHOWN_SQL)}...` : sql;
-    const message = `${where}: ${label} said: ${reasonOf(cause)}\nSQL: ${shown}`;
+    const message = `${path}: ${label} said: ${reasonOf(cause)}\nSQL: ${shown}`;
     if (fault === 'timeout') return new TimeoutError(message, { cause, sql });
     if (fault) {
       conflicts.add(Object(cause));
@@ -88,9 +88,9 @@ export class Failures {
   }
 }
 
-export function rolledBack(where: string, cause?: unknown): TransactionError {
+export function rolledBack(path: string, cause?: unknown): TransactionError {
   return new TransactionError(
-    `${where}: the transaction has been rolled back. Await all work inside transactional(), and run it again as a whole.`,
+    `${path}: the transaction has been rolled back. Await all work inside transactional(), and run it again as a whole.`,
     { cause },
   );
 }

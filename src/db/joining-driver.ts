@@ -14,7 +14,7 @@ import type { Lock } from './lock.js';
 import { Scope } from './scope.js';
 import { transact } from './transaction.js';
 
-const WHERE = 'orm.db';
+const PATH = 'orm.db';
 const UNDONE = new Error('Rolled back on request.');
 
 /** Not a statement: a connection answers it with its scope, which the caller is about to enter. */
@@ -52,15 +52,15 @@ class JoiningConnection implements DatabaseConnection {
     return this.busy(() => {
       // Out of turn, it could land in the transaction of a save that has joined this connection.
       const takesTurn = this.#isShared && !this.session.isTransaction && this.database.scope?.session === this.session;
-      if (takesTurn) return this.database.write(WHERE, (session) => session.executeCompiled<Row>(query, WHERE));
-      return this.session.executeCompiled<Row>(query, WHERE);
+      if (takesTurn) return this.database.write(PATH, (session) => session.executeCompiled<Row>(query, PATH));
+      return this.session.executeCompiled<Row>(query, PATH);
     });
   }
 
   async *streamQuery<Row>(query: CompiledQuery, chunkSize = 100): AsyncIterableIterator<QueryResult<Row>> {
     this.#blocks?.setIdle(false);
     try {
-      yield* this.session.stream<Row>(query, chunkSize, WHERE, (isIdle) => this.#blocks?.setIdle(isIdle));
+      yield* this.session.stream<Row>(query, chunkSize, PATH, (isIdle) => this.#blocks?.setIdle(isIdle));
     } catch (error) {
       asDriverError(error);
     } finally {
@@ -73,11 +73,11 @@ class JoiningConnection implements DatabaseConnection {
     const outer = scope.session.settings;
     const names = ['isolationLevel', 'accessMode'] as const;
     if (outer && names.some((name) => settings[name] && settings[name] !== outer[name]))
-      warnOnce(`${WHERE}: a nested transaction is a savepoint. Set the level and the mode on the outermost one.`);
-    const transaction = { where: WHERE, settings, outcome: { onCommit: [], onRollback: [] } };
+      warnOnce(`${PATH}: a nested transaction is a savepoint. Set the level and the mode on the outermost one.`);
+    const transaction = { path: PATH, settings, outcome: { onCommit: [], onRollback: [] } };
     this.#transaction = await this.busy(() =>
       hold<Scope>(async (work) =>
-        scope.lock.run(WHERE, () => transact(this.database.primary, scope, { ...transaction, work })),
+        scope.lock.run(PATH, () => transact(this.database.primary, scope, { ...transaction, work })),
       ),
     );
     if (this.#isShared) this.#block(scope.lock);
@@ -116,12 +116,12 @@ class JoiningConnection implements DatabaseConnection {
 
 /** Lends the caller's connection when it is their turn, or else one of the primary's. */
 function lend(database: Database, use: (scope: Scope) => Promise<void>): Promise<void> {
-  return database.takeTurn(WHERE, true, async (parent) => {
-    if (parent) return new Scope(parent.session, parent).run(WHERE, use, 'done');
+  return database.takeTurn(PATH, true, async (parent) => {
+    if (parent) return new Scope(parent.session, parent).run(PATH, use, 'done');
     const session = await database.primary.onAny(
-      async (server) => new ConnectionSession(server, await server.acquire(WHERE)),
+      async (server) => new ConnectionSession(server, await server.acquire(PATH)),
     );
-    return new Scope(session).run(WHERE, use, 'done').finally(() => session.release());
+    return new Scope(session).run(PATH, use, 'done').finally(() => session.release());
   });
 }
 
@@ -132,7 +132,7 @@ export function joiningDriver(database: Database): Driver {
     (step: 'create' | 'rollback' | 'release') =>
     async (connection: JoiningConnection, name: string): Promise<void> => {
       const statement = dialect.transactions.savepoint(dialect.quote(name))[step];
-      if (statement) await connection.busy(() => connection.session.execute(statement, WHERE));
+      if (statement) await connection.busy(() => connection.session.execute(statement, PATH));
     };
   return {
     init: async () => {},

@@ -1,9 +1,9 @@
-import type { Now } from './drivers/connection.js';
 import { isPromise } from '../sql/check.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** `try` and `finally` that make no promise for work that ends at once. A failure is always given as a promise. */
-export function lastly<T>(work: () => Now<T>, last: () => void): Now<T> {
-  let result: Now<T>;
+export function lastly<T>(work: () => MaybePromise<T>, last: () => void): MaybePromise<T> {
+  let result: MaybePromise<T>;
   try {
     result = work();
   } catch (error) {

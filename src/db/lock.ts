@@ -1,12 +1,12 @@
-import type { Now } from './drivers/connection.js';
 import { TransactionError } from '../sql/errors.js';
 import { lastly } from './lastly.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** Milliseconds. Two of these must pass, so that one long pause of the whole process is not taken for a deadlock. */
 const PATIENCE = 300;
 
 interface Waiter {
-  where: string;
+  path: string;
   resolve(): void;
   reject(error: Error): void;
 }
@@ -19,10 +19,10 @@ export class Lock {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** Gives a promise only if the caller must wait. */
-  take(where: string): Promise<void> | undefined {
+  take(path: string): Promise<void> | undefined {
     if (!this.#isTaken) return void (this.#isTaken = true);
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ where, resolve, reject });
+      this.#waiting.push({ path, resolve, reject });
       this.#watch();
     });
   }
@@ -34,8 +34,8 @@ export class Lock {
     else this.#isTaken = false;
   }
 
-  run<T>(where: string, work: () => Now<T>): Now<T> {
-    const turn = this.take(where);
+  run<T>(path: string, work: () => MaybePromise<T>): MaybePromise<T> {
+    const turn = this.take(path);
     const release = (): void => this.release();
     return turn ? turn.then(() => lastly(work, release)) : lastly(work, release);
   }
@@ -58,10 +58,10 @@ export class Lock {
 
   #refuse(): void {
     this.#timer = undefined;
-    for (const { where, reject } of this.#waiting.splice(0)) {
+    for (const { path, reject } of this.#waiting.splice(0)) {
       reject(
         new TransactionError(
-          `${where}: the connection is held by orm.db's startTransaction() or stream(), which other calls cannot join. End that first, or use transactional() or find().stream().`,
+          `${path}: the connection is held by orm.db's startTransaction() or stream(), which other calls cannot join. End that first, or use transactional() or find().stream().`,
         ),
       );
     }

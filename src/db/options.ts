@@ -13,28 +13,28 @@ export interface TransactionOptions {
 }
 
 export function checkTransactionOptions(
-  where: string,
+  path: string,
   options: TransactionOptions,
   { label, transactions }: Dialect,
   outer: ConnectionSession | undefined,
 ): void {
-  checkOptions(QueryError, where, options, ['isolationLevel', 'retries']);
+  checkOptions(QueryError, path, options, ['isolationLevel', 'retries']);
   const { isolationLevel, retries = 0 } = options;
-  if (checkWhole(QueryError, where, 'retries', retries, 0) > 0 && outer) {
+  if (checkWhole(QueryError, path, 'retries', retries, 0) > 0 && outer) {
     throw new QueryError(
-      `${where}: only the outermost transaction can be run again, and this call is inside another. Give retries to that one.`,
+      `${path}: only the outermost transaction can be run again, and this call is inside another. Give retries to that one.`,
     );
   }
   if (isolationLevel === undefined) return;
-  checkChoice(QueryError, where, 'isolation level', isolationLevel, TRANSACTION_ISOLATION_LEVELS);
+  checkChoice(QueryError, path, 'isolation level', isolationLevel, TRANSACTION_ISOLATION_LEVELS);
   if (!transactions.isolationLevels.includes(isolationLevel)) {
     throw new QueryError(
-      `${where}: ${label} has no isolation level '${isolationLevel}'. Use one of: ${transactions.isolationLevels.join(', ')}.`,
+      `${path}: ${label} has no isolation level '${isolationLevel}'. Use one of: ${transactions.isolationLevels.join(', ')}.`,
     );
   }
   if (outer && outer.settings!.isolationLevel !== isolationLevel) {
     throw new QueryError(
-      `${where}: a nested call cannot change the isolation level. Give isolationLevel to the outermost transaction.`,
+      `${path}: a nested call cannot change the isolation level. Give isolationLevel to the outermost transaction.`,
     );
   }
 }

@@ -1,8 +1,8 @@
-import type { Now } from './drivers/connection.js';
 import { isPromise } from '../sql/check.js';
 import { ConnectionError } from '../sql/errors.js';
 import type { Server, Statement } from './server.js';
 import { Session } from './session.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** Sends each statement on a connection of a server's pool. The first server that is up gets it. */
 export class PoolSession extends Session {
@@ -16,7 +16,7 @@ export class PoolSession extends Session {
     this.server = servers[0];
   }
 
-  protected send<T>(statement: Statement<T>): Now<T> {
+  protected send<T>(statement: Statement<T>): MaybePromise<T> {
     if (this.servers.length === 1) return this.server.run(statement);
     return this.onAny(async (server) => {
       const result = await server.run(statement);
@@ -26,7 +26,7 @@ export class PoolSession extends Session {
   }
 
   /** Makes an attempt on one server after another, for as long as it is certain that it has had no effect. */
-  onAny<T>(attempt: (server: Server) => Now<T>, tried: readonly Server[] = []): Now<T> {
+  onAny<T>(attempt: (server: Server) => MaybePromise<T>, tried: readonly Server[] = []): MaybePromise<T> {
     const server = (this.server = this.#next(tried)!);
     const result = attempt(server);
     if (!isPromise(result) || this.servers.length === 1) return result;

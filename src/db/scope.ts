@@ -26,14 +26,14 @@ export class Scope {
   }
 
   /** Runs `work`, and closes the scope once all that it started has had its turn. */
-  async run<T>(where: string, work: ScopedWork<T>, onFailure: Scope['state']): Promise<T> {
+  async run<T>(path: string, work: ScopedWork<T>, onFailure: Scope['state']): Promise<T> {
     let state = onFailure;
     try {
       const result = await work(this);
       state = 'done';
       return result;
     } finally {
-      const turn = this.lock.take(where);
+      const turn = this.lock.take(path);
       if (turn) await turn.catch((error: unknown) => ((this.state = onFailure), Promise.reject(error)));
       this.state = state;
       this.lock.release();

@@ -1,13 +1,14 @@
 import { inspect } from 'node:util';
 import { CompiledQuery } from 'kysely';
 import type { Dialect } from '../engines/dialect.js';
-import type { Connection, Now, Pool } from './drivers/connection.js';
+import type { Connection, Pool } from './drivers/connection.js';
 import { isPromise } from '../sql/check.js';
 import { ConnectionError, PartitionableError } from '../sql/errors.js';
 import { warnOnce } from '../sql/warn.js';
 import { cancelling } from './cancel.js';
 import { Failures } from './failures.js';
 import { Lock } from './lock.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 
 /** What `onStatement` is told about each statement, once it has ended. */
 export interface StatementReport {
@@ -27,8 +28,8 @@ export type StatementHook = (statement: StatementReport) => unknown;
 
 export interface Statement<T> {
   query: Pick<CompiledQuery, 'sql' | 'parameters'>;
-  where: string;
-  send(connection: Connection): Now<T>;
+  path: string;
+  send(connection: Connection): MaybePromise<T>;
   signal?: AbortSignal;
   /** `onStatement` hears of it only if it fails. */
   isQuiet?: boolean;
@@ -71,9 +72,9 @@ export class Server {
     this.#onStatement = onStatement;
   }
 
-  acquire(where: string): Now<Connection> {
-    const turn = this.lock?.take(where);
-    return turn ? turn.then(() => this.#acquire(where)) : this.#acquire(where);
+  acquire(path: string): MaybePromise<Connection> {
+    const turn = this.lock?.take(path);
+    return turn ? turn.then(() => this.#acquire(path)) : this.#acquire(path);
   }
 
   release(connection: Connection): void {
@@ -82,21 +83,21 @@ export class Server {
   }
 
   /** Sends a statement on a connection of the pool. This is the path of every find, so it makes few promises. */
-  run<T>(statement: Statement<T>): Now<T> {
-    const connection = this.acquire(statement.where);
+  run<T>(statement: Statement<T>): MaybePromise<T> {
+    const connection = this.acquire(statement.path);
     if (!isPromise(connection)) return this.send(connection, statement, 'pool');
     return connection.then((acquired) => this.send(acquired, statement, 'pool'));
   }
 
   /** A failure is always given as a promise. */
-  send<T>(connection: Connection, statement: Statement<T>, use: Use): Now<T> {
+  send<T>(connection: Connection, statement: Statement<T>, use: Use): MaybePromise<T> {
     const { signal } = statement;
     if (signal?.aborted) {
       if (use === 'pool') this.release(connection);
       return Promise.reject(signal.reason);
     }
     const startedAt = performance.now();
-    let result: Now<T>;
+    let result: MaybePromise<T>;
     try {
       result = statement.send(connection);
     } catch (cause) {
@@ -116,8 +117,8 @@ export class Server {
     return ownsPool ? this.pool.close() : undefined;
   }
 
-  #acquire(where: string): Now<Connection> {
-    let connection: Now<Connection>;
+  #acquire(path: string): MaybePromise<Connection> {
+    let connection: MaybePromise<Connection>;
     try {
       connection = this.pool.acquire();
     } catch (cause) {
@@ -126,7 +127,7 @@ export class Server {
     if (!isPromise(connection)) return connection;
     return connection.catch((cause: unknown) => {
       this.lock?.release();
-      throw cause instanceof PartitionableError ? cause : this.#lost(this.failures.whileConnecting(cause, where));
+      throw cause instanceof PartitionableError ? cause : this.#lost(this.failures.whileConnecting(cause, path));
     });
   }
 
@@ -143,7 +144,7 @@ export class Server {
     startedAt: number,
     cause: unknown,
   ): Promise<T> {
-    const { query, where, signal, isOnce } = statement;
+    const { query, path, signal, isOnce } = statement;
     const deadline = startedAt + (this.pool.busyTimeout ?? BUSY_TIMEOUT);
     const isBusy = (): boolean => !isOnce && !signal?.aborted && this.failures.kindOf(cause) === 'busy';
     // SQLite's own waiting would block the process, and with it a holder of the lock that is in this process too.
@@ -158,7 +159,7 @@ export class Server {
     const error =
       cause instanceof PartitionableError
         ? cause
-        : this.failures.ofStatement(cause, where, query.sql, use !== 'transaction' && this.role === 'primary');
+        : this.failures.ofStatement(cause, path, query.sql, use !== 'transaction' && this.role === 'primary');
     if (error instanceof ConnectionError) {
       connection.discard?.();
       this.#lost(error);

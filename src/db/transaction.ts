@@ -1,18 +1,17 @@
 import type { TransactionSettings } from 'kysely';
-import type { Now } from './drivers/connection.js';
 import { text } from '../sql/fragment.js';
 import { isPromise } from '../sql/check.js';
 import { TransactionError } from '../sql/errors.js';
-import { andThen } from '../sql/steps.js';
+import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import { compiled, ConnectionSession } from './connection-session.js';
 import type { PoolSession } from './pool-session.js';
 import { type Outcome, Scope, type ScopedWork, undoing } from './scope.js';
 import type { Server } from './server.js';
 
-const WHERE = 'transactional';
+const PATH = 'transactional';
 
 export interface Transaction<T> {
-  where: string;
+  path: string;
   settings: TransactionSettings;
   outcome: Outcome;
   work: ScopedWork<T>;
@@ -23,10 +22,10 @@ export interface Transaction<T> {
  * outcome goes on to wait for the parent's. What is left in `onCommit` is for `afterCommit()`, once the connection is free.
  */
 export function transact<T>(primary: PoolSession, parent: Scope | undefined, transaction: Transaction<T>): Promise<T> {
-  const { where, outcome } = transaction;
+  const { path, outcome } = transaction;
   if (primary.server.pool.hasTransactions === false) {
     throw new TransactionError(
-      `${where}: this needs a transaction, and the driver has none, as on D1. Nothing was written. Write with one statement at a time, or send several with the driver's own batch().`,
+      `${path}: this needs a transaction, and the driver has none, as on D1. Nothing was written. Write with one statement at a time, or send several with the driver's own batch().`,
     );
   }
   return undoing(outcome, () =>
@@ -34,10 +33,10 @@ export function transact<T>(primary: PoolSession, parent: Scope | undefined, tra
   );
 }
 
-function beginOn(server: Server, { where, settings }: Transaction<unknown>): Now<ConnectionSession> {
-  return andThen(server.acquire(where), (acquired) => {
+function beginOn(server: Server, { path, settings }: Transaction<unknown>): MaybePromise<ConnectionSession> {
+  return andThen(server.acquire(path), (acquired) => {
     const connection = new ConnectionSession(server, acquired);
-    const begun = connection.begin(settings, where);
+    const begun = connection.begin(settings, path);
     return isPromise(begun) ? begun.catch((error: unknown) => (connection.release(), Promise.reject(error))) : begun;
   });
 }
@@ -47,12 +46,12 @@ async function inTransaction<T>(
   parent: Scope | undefined,
   transaction: Transaction<T>,
 ): Promise<T> {
-  const { where, settings, outcome, work } = transaction;
-  const session = await (parent?.session.begin(settings, where) ??
+  const { path, settings, outcome, work } = transaction;
+  const session = await (parent?.session.begin(settings, path) ??
     primary.onAny((server) => beginOn(server, transaction)));
   const scope = new Scope(session, parent, outcome);
   try {
-    const result = await scope.run(WHERE, work, 'rolledBack');
+    const result = await scope.run(PATH, work, 'rolledBack');
     await session.commit();
     return result;
   } catch (error) {
@@ -69,11 +68,11 @@ async function inSavepoint<T>(parent: Scope, { outcome, work }: Transaction<T>):
   const { create, rollback, release } = session.server.dialect.transactions.savepoint(
     text(`partitionable_${parent.depth}`),
   );
-  await session.executeCompiled(compiled(create), WHERE);
+  await session.executeCompiled(compiled(create), PATH);
   const scope = new Scope(session, parent, outcome);
   try {
-    const result = await scope.run(WHERE, work, 'rolledBack');
-    if (release) await session.executeCompiled(compiled(release), WHERE);
+    const result = await scope.run(PATH, work, 'rolledBack');
+    if (release) await session.executeCompiled(compiled(release), PATH);
     if (parent.outcome) {
       for (const action of outcome.onCommit.splice(0)) parent.outcome.onCommit.push(action);
       for (const undo of outcome.onRollback) parent.outcome.onRollback.push(undo);
@@ -82,8 +81,8 @@ async function inSavepoint<T>(parent: Scope, { outcome, work }: Transaction<T>):
   } catch (error) {
     scope.state = 'rolledBack';
     try {
-      await session.executeCompiled(compiled(rollback), WHERE);
-      if (release) await session.executeCompiled(compiled(release), WHERE);
+      await session.executeCompiled(compiled(rollback), PATH);
+      if (release) await session.executeCompiled(compiled(release), PATH);
     } catch {
       session.end(error);
     }

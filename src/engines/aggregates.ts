@@ -7,7 +7,7 @@ const NUMBERS: readonly ColumnType[] = ['integer', 'float', 'decimal'];
 const UNORDERED: readonly ColumnType[] = ['json', 'binary', 'other'];
 
 /** What an aggregate's values are decoded and compared by. */
-export function aggregateColumn(name: AggregateName, column: Column | undefined, where: string): Column {
+export function aggregateColumn(name: AggregateName, column: Column | undefined, path: string): Column {
   if (name === 'count') return computedColumn(name, 'integer');
   const isExtreme = name === 'min' || name === 'max';
   const types = column ? [column.type, column.storedType] : [];
@@ -17,7 +17,7 @@ export function aggregateColumn(name: AggregateName, column: Column | undefined,
   if (!column || !fits) {
     const what = column ? `'${column.name}', which is of type ${column.type}` : 'whole rows';
     const choices = isExtreme ? 'numbers, text, booleans, dates or times' : 'numbers';
-    throw new QueryError(`${where}: there is no ${name} of ${what}. Name a column of ${choices}.`);
+    throw new QueryError(`${path}: there is no ${name} of ${what}. Name a column of ${choices}.`);
   }
   if (isExtreme) return { ...column, nullable: true };
   if (name === 'avg') return computedColumn(name, 'float');

@@ -220,9 +220,9 @@ export abstract class Values {
     name: AggregateName,
     expression: Sql | undefined,
     column: Column | undefined,
-    where: string,
+    path: string,
   ): { sql: Sql; column: Column } {
-    const result = aggregateColumn(name, column, where);
+    const result = aggregateColumn(name, column, path);
     if (name === 'count') return { sql: this.count(expression ?? text('*')), column: result };
     if (name === 'min' || name === 'max') return this.extremeValue(expression!, result, name === 'max');
     return {

@@ -27,11 +27,11 @@ export interface ConnectOptions<Classes extends TableClasses = TableClasses> ext
 /** A URL, or a Kysely instance over any schema. */
 export type Source = string | Pick<Kysely<unknown>, 'getExecutor' | 'isTransaction'>;
 
-export const WHERE = 'connect';
+export const PATH = 'connect';
 const DRIVER_OPTIONS = ['pool', 'ssl', 'statementTimeout', 'preparedStatements'] as const;
 
 export function checkSettings(options: ConnectOptions, ownsDriver: boolean): void {
-  checkOptions(ConfigurationError, WHERE, options, [
+  checkOptions(ConfigurationError, PATH, options, [
     'tables',
     'filterStrategy',
     'replicas',
@@ -51,18 +51,18 @@ export function checkSettings(options: ConnectOptions, ownsDriver: boolean): voi
   } = options;
   const unused = ownsDriver ? undefined : DRIVER_OPTIONS.find((name) => options[name] !== undefined);
   if (unused) refuse(`${unused} has no effect on a Kysely instance. Set it on that instance's own driver.`);
-  checkOptions(ConfigurationError, `${WHERE}'s pool`, pool, ['max']);
-  checkWhole(ConfigurationError, WHERE, "pool's max", pool.max ?? 1, 1);
-  checkWhole(ConfigurationError, WHERE, 'statementTimeout in milliseconds', statementTimeout, 1);
+  checkOptions(ConfigurationError, `${PATH}'s pool`, pool, ['max']);
+  checkWhole(ConfigurationError, PATH, "pool's max", pool.max ?? 1, 1);
+  checkWhole(ConfigurationError, PATH, 'statementTimeout in milliseconds', statementTimeout, 1);
   if (statementTimeout >= 2 ** 31)
     refuse('statementTimeout must be below 2^31 milliseconds. Leave it out for no limit.');
-  checkFlag(ConfigurationError, WHERE, 'preparedStatements', preparedStatements);
+  checkFlag(ConfigurationError, PATH, 'preparedStatements', preparedStatements);
   if (typeof ssl !== 'boolean' && (typeof ssl !== 'object' || ssl === null))
     refuse('expected true, false or TLS options for ssl.');
   if (!Array.isArray(replicas)) refuse('expected a list for replicas.');
   if (!Array.isArray(failover)) refuse('expected a list for failover.');
-  checkChoice(ConfigurationError, WHERE, 'naming', options.naming ?? 'camelCase', ['camelCase']);
+  checkChoice(ConfigurationError, PATH, 'naming', options.naming ?? 'camelCase', ['camelCase']);
   if (onStatement !== undefined && typeof onStatement !== 'function') refuse('expected a function for onStatement.');
   if (Array.isArray(options.tables)) refuse('expected tables by alias, as in { Articles: ArticlesTable }, got a list.');
-  checkChoice(ConfigurationError, WHERE, 'filter strategy', options.filterStrategy ?? 'auto', FILTER_STRATEGIES);
+  checkChoice(ConfigurationError, PATH, 'filter strategy', options.filterStrategy ?? 'auto', FILTER_STRATEGIES);
 }

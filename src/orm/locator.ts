@@ -7,9 +7,9 @@ import { Table } from './table/table.js';
 
 type ClassName = string | TableClass;
 
-export function checkTableClass(where: string, value: unknown): TableClass {
+export function checkTableClass(path: string, value: unknown): TableClass {
   if (value === Table || (value as TableClass | undefined)?.prototype instanceof Table) return value as TableClass;
-  throw new ConfigurationError(`${where}: expected a class that extends Table, got ${show(value)}.`);
+  throw new ConfigurationError(`${path}: expected a class that extends Table, got ${show(value)}.`);
 }
 
 /** `ArticlesTable` is `Articles`. */

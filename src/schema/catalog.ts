@@ -38,14 +38,14 @@ export class Catalog {
     return this.#byName.get(this.foldName(name));
   }
 
-  get(name: string, where: string): ReflectedTable {
+  get(name: string, path: string): ReflectedTable {
     const table = this.find(name);
     if (table) return table;
     if (name.includes('.') && this.#wantedSchemas.size < 1000) this.#wantedSchemas.add(name.split('.')[0]);
     const names = this.#tables.map((known) => known.name).sort();
     const listed = names.slice(0, 40).join(', ') + (names.length > 40 ? ', ...' : '');
     throw new MissingTableError(
-      `${where}: the table '${name}' does not exist. Create it, or name the right one with setTable() or className. ` +
+      `${path}: the table '${name}' does not exist. Create it, or name the right one with setTable() or className. ` +
         (names.length > 0 ? `The database has: ${listed}.` : 'The database has no tables.'),
     );
   }

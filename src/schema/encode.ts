@@ -83,11 +83,11 @@ export function tryEncode(value: unknown, column: Column = UNKNOWN, isStrict = f
   return spelt === undefined ? undefined : convert(spelt, column);
 }
 
-export function encode(value: unknown, column: Column | undefined, where: string, name: string): Stored {
+export function encode(value: unknown, column: Column | undefined, path: string, name: string): Stored {
   const stored = tryEncode(value, column);
   if (stored !== undefined) return stored;
   const advice = value === undefined ? ' Leave it out, or pass null.' : '';
-  throw new QueryError(`${where}: expected ${expectation(column)} for ${name}, got ${show(value)}.${advice}`);
+  throw new QueryError(`${path}: expected ${expectation(column)} for ${name}, got ${show(value)}.${advice}`);
 }
 
 /**

@@ -25,7 +25,7 @@ function storageOf({ declaredType, storage }: Column, type: ColumnType, isIndexe
 
 /** A column as `setColumnType()` makes it. */
 export function overridden(
-  where: string,
+  path: string,
   column: Column,
   type: ColumnType,
   unit: TimeUnit | undefined,
@@ -36,7 +36,7 @@ export function overridden(
     column.storage.isUntyped || (NUMBERS.has(declaredType) && (unit !== 'julian' || declaredType !== 'integer'));
   if (unit && !holdsUnit)
     throw new ConfigurationError(
-      `${where}: '${name}' is of type ${nativeType}, which cannot count in ${unit}. Leave the unit out.`,
+      `${path}: '${name}' is of type ${nativeType}, which cannot count in ${unit}. Leave the unit out.`,
     );
   const storage = storageOf(column, type, isIndexed);
   const changed: Column = {

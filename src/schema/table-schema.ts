@@ -61,10 +61,10 @@ export class TableSchema {
    * this.getSchema().setColumnType('settings', 'json').setColumnType('seen', 'timestamp', 'milliseconds');
    */
   setColumnType(name: string, type: ColumnType, unit?: 'seconds' | 'milliseconds' | 'julian'): this {
-    const where = this.#owner.getAlias();
-    checkChoice(ConfigurationError, where, 'column type', type, COLUMN_TYPES);
+    const path = this.#owner.getAlias();
+    checkChoice(ConfigurationError, path, 'column type', type, COLUMN_TYPES);
     if (unit !== undefined)
-      checkChoice(ConfigurationError, where, `unit for a ${type}`, unit, type === 'timestamp' ? TIME_UNITS : []);
+      checkChoice(ConfigurationError, path, `unit for a ${type}`, unit, type === 'timestamp' ? TIME_UNITS : []);
     this.#overrides.set(name, [type, unit]);
     this.#seen = undefined;
     return this;
@@ -111,17 +111,17 @@ export class TableSchema {
     return this.#current().isView;
   }
 
-  /** @internal The columns, with a missing table reported for `where`. */
-  columnsFor(where: string): ReadonlyMap<string, Column> {
-    this.#current(where);
+  /** @internal The columns, with a missing table reported for `path`. */
+  columnsFor(path: string): ReadonlyMap<string, Column> {
+    this.#current(path);
     return this.#columns;
   }
 
-  #current(where?: string): ReflectedTable {
+  #current(path?: string): ReflectedTable {
     const name = this.#owner.getTable();
     if (this.#seen?.name === name && this.#seen.tables === this.#catalog.tables) return this.#reflected!;
     const alias = this.#owner.getAlias();
-    const table = this.#catalog.get(name, where ?? alias);
+    const table = this.#catalog.get(name, path ?? alias);
     const columns = new Map(table.columns.map((column) => [column.name, column]));
     for (const [columnName, [type, unit]] of this.#overrides) {
       const column = columns.get(columnName);

@@ -23,47 +23,47 @@ export function show(value: unknown): string {
   return shown.length > 200 ? `${shown.slice(0, 200)}...` : shown;
 }
 
-export function unknownName(where: string, what: string, name: unknown, choices: Iterable<string>): string {
+export function unknownName(path: string, what: string, name: unknown, choices: Iterable<string>): string {
   const valid = [...choices];
   const advice = valid.length > 0 ? `Use one of: ${valid.join(', ')}.` : 'There are none to choose from.';
-  return `${where}: unknown ${what} ${show(name)}. ${advice}`;
+  return `${path}: unknown ${what} ${show(name)}. ${advice}`;
 }
 
 export function checkChoice<T extends string>(
   Failure: ErrorClass,
-  where: string,
+  path: string,
   what: string,
   value: unknown,
   choices: readonly T[],
 ): T {
-  if (!choices.includes(value as T)) throw new Failure(unknownName(where, what, value, choices));
+  if (!choices.includes(value as T)) throw new Failure(unknownName(path, what, value, choices));
   return value as T;
 }
 
 /** Without `choices`, any names will do. */
-export function checkOptions(Failure: ErrorClass, where: string, options: unknown, choices?: readonly string[]): void {
-  if (!isPlainObject(options)) throw new Failure(`${where}: expected an object of options, got ${show(options)}.`);
-  if (choices) for (const name of Object.keys(options)) checkChoice(Failure, where, 'option', name, choices);
+export function checkOptions(Failure: ErrorClass, path: string, options: unknown, choices?: readonly string[]): void {
+  if (!isPlainObject(options)) throw new Failure(`${path}: expected an object of options, got ${show(options)}.`);
+  if (choices) for (const name of Object.keys(options)) checkChoice(Failure, path, 'option', name, choices);
 }
 
-export function checkWhole(Failure: ErrorClass, where: string, what: string, value: unknown, least: number): number {
+export function checkWhole(Failure: ErrorClass, path: string, what: string, value: unknown, least: number): number {
   if (Number.isSafeInteger(value) && (value as number) >= least) return value as number;
-  throw new Failure(`${where}: expected a whole number from ${least} for the ${what}, got ${show(value)}.`);
+  throw new Failure(`${path}: expected a whole number from ${least} for the ${what}, got ${show(value)}.`);
 }
 
-export function checkName(Failure: ErrorClass, where: string, what: string, value: unknown): string {
+export function checkName(Failure: ErrorClass, path: string, what: string, value: unknown): string {
   if (typeof value === 'string' && value !== '') return value;
-  throw new Failure(`${where}: expected a name for the ${what}, got ${show(value)}.`);
+  throw new Failure(`${path}: expected a name for the ${what}, got ${show(value)}.`);
 }
 
 /** A name or a list of names, as the columns of a key are given. */
-export function checkNames(Failure: ErrorClass, where: string, what: string, value: unknown): string[] {
+export function checkNames(Failure: ErrorClass, path: string, what: string, value: unknown): string[] {
   const names = toList(value);
-  if (names.length === 0) throw new Failure(`${where}: the ${what} is empty. Name at least one column.`);
-  return names.map((name) => checkName(Failure, where, what, name));
+  if (names.length === 0) throw new Failure(`${path}: the ${what} is empty. Name at least one column.`);
+  return names.map((name) => checkName(Failure, path, what, name));
 }
 
-export function checkFlag(Failure: ErrorClass, where: string, what: string, value: unknown): boolean {
+export function checkFlag(Failure: ErrorClass, path: string, what: string, value: unknown): boolean {
   if (typeof value === 'boolean') return value;
-  throw new Failure(`${where}: expected true or false for ${what}, got ${show(value)}.`);
+  throw new Failure(`${path}: expected true or false for ${what}, got ${show(value)}.`);
 }

@@ -13,12 +13,12 @@ export type SqlText = string & { readonly [trusted]: true };
 export type Sql = SqlText | OperationNode;
 
 /** A place in a plan's SQL that each call fills with one of its values. Until then it compiles to a sample. */
-export interface Hole extends RawNode {
+export interface Placeholder extends RawNode {
   readonly index: number;
 }
 
-export function isHole(node: OperationNode): node is Hole {
-  return (node as Hole).index !== undefined;
+export function isPlaceholder(node: OperationNode): node is Placeholder {
+  return (node as Placeholder).index !== undefined;
 }
 
 export function text(trustedText: string | number): SqlText {
@@ -103,7 +103,7 @@ export function clause(
 
 /** The text and the nodes that a fragment is made of, in order, with raw nodes opened up. */
 export function partsOf(fragment: Sql): Sql[] {
-  if (typeof fragment === 'string' || fragment.kind !== 'RawNode' || isHole(fragment)) return [fragment];
+  if (typeof fragment === 'string' || fragment.kind !== 'RawNode' || isPlaceholder(fragment)) return [fragment];
   const { sqlFragments, parameters } = fragment as RawNode;
   return sqlFragments.flatMap((piece, i) =>
     i < parameters.length ? [text(piece), ...partsOf(parameters[i])] : [text(piece)],

@@ -1,5 +1,5 @@
 import type { OperationNode, RawNode } from 'kysely';
-import { asNode, type Hole, isHole, type Sql, sql, toNode } from './fragment.js';
+import { asNode, type Placeholder, isPlaceholder, type Sql, sql, toNode } from './fragment.js';
 
 /** What one call brings to a plan, by the index of each parameter. */
 export type CallValues = readonly unknown[];
@@ -38,17 +38,21 @@ export class ParameterList {
 }
 
 /** @param sample What the plan may read in its place. */
-export function hole({ index }: Parameter<OperationNode>, sample: Sql): Hole {
+export function placeholder({ index }: Parameter<OperationNode>, sample: Sql): Placeholder {
   return { ...toNode(sample), index };
 }
 
 /** SQL about `subject` that `build` makes anew on each call, since its text may depend on the value. */
-export function holeFor(value: Parameter, subject: Sql, build: (subject: Sql, value: unknown) => Sql): Hole {
+export function placeholderFor(
+  value: Parameter,
+  subject: Sql,
+  build: (subject: Sql, value: unknown) => Sql,
+): Placeholder {
   const part = value.list.derive((values) => asNode(build(fill(subject, values), value.in(values))));
-  return hole(part, sql`${subject} = ?`);
+  return placeholder(part, sql`${subject} = ?`);
 }
 
-/** A copy of a fragment with the values of a call in its holes. */
+/** A copy of a fragment with the values of a call in its placeholders. */
 export function fill(fragment: Sql, values: CallValues): Sql {
   return typeof fragment === 'string' || values.length === 0 ? fragment : (filled(fragment, values) as OperationNode);
 }
@@ -58,7 +62,7 @@ function filled(part: unknown, values: CallValues): unknown {
   if (Array.isArray(part)) return part.map((item) => filled(item, values));
   const node = part as RawNode;
   if (node.kind === 'RawNode') {
-    if (isHole(node)) return values[node.index];
+    if (isPlaceholder(node)) return values[node.index];
     const { kind, sqlFragments, parameters } = part as RawNode;
     return { kind, sqlFragments, parameters: filled(parameters, values) };
   }

@@ -106,10 +106,10 @@ function cannotTell(table: Table): QueryError {
 async function canRollBack(table: Table): Promise<boolean> {
   const { database, dialect } = table._context;
   const { schema, bareName } = table.getSchema().reflected;
-  const where = table.getAlias();
+  const path = table.getAlias();
   if (!database.hasTransactions) return false;
   return database
-    .write(where, (session) => dialect.writes.canRollBack(session.runner(where), schema, bareName))
+    .write(path, (session) => dialect.writes.canRollBack(session.runner(path), schema, bareName))
     .catch(() => false);
 }
 
@@ -121,13 +121,13 @@ export async function attempt<T>(
   options?: TransactionOptions,
 ): Promise<T> {
   const { database } = table._context;
-  const where = table.getAlias();
+  const path = table.getAlias();
   let after: Retry | undefined;
   for (let way = first; ; way = way === 'lone' && !after ? 'plain' : 'careful') {
     const run = (outcome: Outcome): Promise<T> =>
       work(new Attempt(way, outcome, after, way === 'careful' ? undefined : database.transaction));
     try {
-      return await (way === 'lone' ? database.lone(where, run) : database.transactional(where, run, options));
+      return await (way === 'lone' ? database.lone(path, run) : database.transactional(path, run, options));
     } catch (error) {
       if (!(error instanceof Retry) || way === 'careful') throw reasonFor(error, after?.cause);
       if (error.cause) after = error;

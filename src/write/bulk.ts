@@ -32,11 +32,11 @@ export function upsertAll(table: Table, rows: Rows, options: UpsertOptions): Pro
 /** Holds one statement's rows at a time, however many there are. */
 function load(table: Table, rows: Rows, create: () => Bulk): Promise<number> {
   const { database, catalog } = table._context;
-  const where = table.getAlias();
-  return database.call(where, async () => {
+  const path = table.getAlias();
+  return database.call(path, async () => {
     const isAsync = typeof rows === 'object' && rows !== null && Symbol.asyncIterator in rows;
     if (!isAsync && !(typeof rows === 'object' && rows !== null && Symbol.iterator in rows))
-      throw new QueryError(`${where}: expected a list or an iterable of rows, got ${show(rows)}.`);
+      throw new QueryError(`${path}: expected a list or an iterable of rows, got ${show(rows)}.`);
     const bulk = await catalog.withKnownTables(create);
     const parts = bulk.parts(rows);
     try {
@@ -62,12 +62,12 @@ function load(table: Table, rows: Rows, create: () => Bulk): Promise<number> {
 class Bulk {
   count = 0;
   protected readonly inserts: Inserts;
-  protected readonly where: string;
+  protected readonly path: string;
   readonly #positions: Map<string, number>;
 
   constructor(protected readonly table: Table) {
     this.inserts = Inserts.into(table);
-    this.where = table.getAlias();
+    this.path = table.getAlias();
     this.#positions = new Map(this.inserts.columns.map(({ name }, i) => [name, i]));
   }
 
@@ -99,7 +99,7 @@ class Bulk {
     try {
       if (!isPlainObject(given))
         throw new QueryError(
-          `${this.where}: expected a plain object of values, got ${show(given)}. Entities go to saveMany().`,
+          `${this.path}: expected a plain object of values, got ${show(given)}. Entities go to saveMany().`,
         );
       const cells = new Array<Cell>(columns.length).fill(undefined);
       for (const name of Object.keys(given)) {
@@ -107,9 +107,9 @@ class Bulk {
         const at = this.positionOf(name);
         if (value === undefined) continue;
         if (columns[at].generated)
-          throw new QueryError(`${this.where}: the database computes ${show(name)}. Leave it out.`);
+          throw new QueryError(`${this.path}: the database computes ${show(name)}. Leave it out.`);
         const node = typeof value === 'object' || typeof value === 'function' ? nodeOf(value) : undefined;
-        cells[at] = node ? new Expression(this.table, node) : storedOrFail(value, columns[at], this.where);
+        cells[at] = node ? new Expression(this.table, node) : storedOrFail(value, columns[at], this.path);
       }
       const row = { cells, index, hasOurKey: false };
       row.hasOurKey = this.inserts.supplyKey(row) !== undefined;
@@ -124,7 +124,7 @@ class Bulk {
 
   protected positionOf(name: string): number {
     const at = this.#positions.get(name);
-    if (at === undefined) throw new QueryError(unknownName(this.where, 'column', name, this.#positions.keys()));
+    if (at === undefined) throw new QueryError(unknownName(this.path, 'column', name, this.#positions.keys()));
     return at;
   }
 
@@ -156,20 +156,20 @@ class Upsert extends Bulk {
 
   constructor(table: Table, options: UpsertOptions) {
     super(table);
-    const { where } = this;
-    checkOptions(QueryError, where, options, ['uniqueBy', 'update']);
-    const names = [...new Set(checkNames(QueryError, where, 'option uniqueBy', options.uniqueBy))];
+    const { path } = this;
+    checkOptions(QueryError, path, options, ['uniqueBy', 'update']);
+    const names = [...new Set(checkNames(QueryError, path, 'option uniqueBy', options.uniqueBy))];
     this.#key = names.map((name) => this.positionOf(name));
     const keys = table.getSchema().reflected.uniqueKeys.flatMap(({ columns, isWhole }) => (isWhole ? [columns] : []));
     if (!keys.some((columns) => columns.length === names.length && columns.every((name) => names.includes(name)))) {
       const listed = keys.map((columns) => `(${columns.join(', ')})`).join(', ');
       throw new QueryError(
-        `${where}: uniqueBy must be a unique key, and (${names.join(', ')}) is none. ${listed ? `Use one of: ${listed}.` : 'Create a unique index.'}`,
+        `${path}: uniqueBy must be a unique key, and (${names.join(', ')}) is none. ${listed ? `Use one of: ${listed}.` : 'Create a unique index.'}`,
       );
     }
     const { update } = options;
     if (update !== undefined && !Array.isArray(update))
-      throw new QueryError(`${where}: expected a list of names for update, got ${show(update)}.`);
+      throw new QueryError(`${path}: expected a list of names for update, got ${show(update)}.`);
     this.#update = update?.map((name: string) => this.positionOf(name));
   }
 
@@ -177,7 +177,7 @@ class Upsert extends Bulk {
     const { columns } = this.inserts;
     const missing = this.#key.find((at) => cells[at] === undefined && !isFilled(columns[at]));
     if (missing !== undefined)
-      throw new QueryError(`${this.where}: ${show(columns[missing].name)} is missing, and uniqueBy names it.`);
+      throw new QueryError(`${this.path}: ${show(columns[missing].name)} is missing, and uniqueBy names it.`);
   }
 
   /** A statement sets the same columns in every row, and can meet a row only once. The rows of one key keep their order. */

@@ -121,10 +121,10 @@ class Children implements ListWriter {
     const { childKey, sourceKey } = association._keys();
     const table = association.getTarget();
     const primaryKey = primaryKeyOf(table);
-    const where = association._where;
+    const path = association._path;
     const own = primaryKey.filter((column) => !childKey.includes(column));
     const children = lists.flatMap(({ source, targets }) =>
-      savedKeyFor(childKey, source, sourceKey, where).flatMap((owner) =>
+      savedKeyFor(childKey, source, sourceKey, path).flatMap((owner) =>
         targets.filter(hasRow).map((child) => {
           const key = rowKey(table, child, primaryKey);
           return { child, key: [...owner, ...own.map((column) => decode(key[primaryKey.indexOf(column)], column))] };

@@ -91,7 +91,7 @@ export class Delete {
 
   async #cascade(association: Association, owners: readonly Met[], options: Row): Promise<void> {
     const { sourceKey, childKey, junction } = association._link();
-    const keys = owners.flatMap(({ entity }) => savedKeyFor(childKey, entity, sourceKey, association._where));
+    const keys = owners.flatMap(({ entity }) => savedKeyFor(childKey, entity, sourceKey, association._path));
     if (junction) return this.where(junction.table, childKey, keys, junctionConditions(association), options);
     const find = association.getFinder() === 'all' ? undefined : (): Query => association.find();
     await this.where(association.getTarget(), childKey, keys, association.getConditions(), options, find);

@@ -9,9 +9,9 @@ export class PersistenceFailedError extends PartitionableError {
   readonly #entity: Entity;
 
   /** @internal */
-  constructor(where: string, entity: Entity, problem = HAS_ERRORS) {
+  constructor(path: string, entity: Entity, problem = HAS_ERRORS) {
     const errors = listErrors(errorsOf(entity)).slice(0, 10).join('; ');
-    super(`${where}: ${problem}${errors && ` (${errors})`}. Nothing was written.`);
+    super(`${path}: ${problem}${errors && ` (${errors})`}. Nothing was written.`);
     this.#entity = entity;
   }
 

@@ -19,11 +19,11 @@ export function findOrCreate(
   given: FindOrCreateOptions,
 ): Promise<Entity> {
   const { database, writer } = table._context;
-  const where = table.getAlias();
-  return database.call(where, async () => {
-    checkOptions(QueryError, where, given);
+  const path = table.getAlias();
+  return database.call(path, async () => {
+    checkOptions(QueryError, path, given);
     if (typeof (callback ?? Object) !== 'function')
-      throw new QueryError(`${where}: expected a function that fills a new entity, got ${show(callback)}.`);
+      throw new QueryError(`${path}: expected a function that fills a new entity, got ${show(callback)}.`);
     const { defaults = true, ...options } = given;
     const query = queryFor(table, search).useWriteRole();
     const found = await query.clone().first();
@@ -47,14 +47,14 @@ export function findOrCreate(
 }
 
 function queryFor(table: Table, search: unknown): Query {
-  const where = table.getAlias();
+  const path = table.getAlias();
   if (search instanceof Query) {
     if (search.getRepository().getTable() === table.getTable()) return search.clone();
-    throw new QueryError(`${where}: got a query of '${search.getRepository().getTable()}'. Pass it to that table.`);
+    throw new QueryError(`${path}: got a query of '${search.getRepository().getTable()}'. Pass it to that table.`);
   }
   if (isPlainObject(search) && Object.keys(search).length > 0) return table.find().where(search);
   if (typeof search !== 'function')
-    throw new QueryError(`${where}: expected conditions, a query or a function to search with, got ${show(search)}.`);
+    throw new QueryError(`${path}: expected conditions, a query or a function to search with, got ${show(search)}.`);
   const query = table.find();
   search(query);
   return query;

@@ -34,18 +34,18 @@ export interface Held {
 export const checkEntity = (table: Table, value: unknown): Entity => checkEntities(table, [value])[0];
 
 export function checkEntities(table: Table, values: readonly unknown[]): Entity[] {
-  const where = table.getAlias();
+  const path = table.getAlias();
   const { catalog, locator } = table._context;
   let known: unknown = table.getEntityClass().prototype;
   // The spread fills the holes of a sparse list.
   return [...values].map((value) => {
     if (!(value instanceof Entity))
-      throw new QueryError(`${where}: expected an entity, got ${show(value)}. Make one with newEntity().`);
+      throw new QueryError(`${path}: expected an entity, got ${show(value)}. Make one with newEntity().`);
     if (Object.getPrototypeOf(value) === known) return value;
     known = Object.getPrototypeOf(value);
     const from = locator.tableNameOf(value);
     if (from === undefined || catalog.find(from) === catalog.find(table.getTable())) return value;
-    throw new QueryError(`${where}: got an entity of '${from}'. Pass it to that table.`);
+    throw new QueryError(`${path}: got an entity of '${from}'. Pass it to that table.`);
   });
 }
 
@@ -72,7 +72,7 @@ export function heldBy({ table, entities, options: given }: Level): Held[] {
       if (!items.every((item) => item instanceof Entity) && !isChanged(source, name)) continue;
       if (value !== null && Array.isArray(value) === association._isToOne) {
         throw new QueryError(
-          `${association._where}: expected ${association._isToOne ? 'one entity' : 'a list of entities'} in '${name}', got ${show(value)}.`,
+          `${association._path}: expected ${association._isToOne ? 'one entity' : 'a list of entities'} in '${name}', got ${show(value)}.`,
         );
       }
       lists.push({ source, targets: checkEntities(association.getTarget(), items) });

@@ -51,7 +51,7 @@ export class Junction {
   readonly #claimed = new Set<unknown>();
   /** Whether keys are equal in the database exactly when they are here. */
   readonly #isExact: boolean;
-  readonly #where: string;
+  readonly #path: string;
   #last: { source: Entity; key: unknown[] } | undefined;
 
   constructor(
@@ -64,7 +64,7 @@ export class Junction {
     this.#primaryKey = primaryKeyOf(this.#table);
     this.#keyColumns = [...this.#link.childKey, ...this.#link.junction!.foreignKey];
     this.#isExact = this.#keyColumns.every(({ exactKey }) => exactKey);
-    this.#where = association._where;
+    this.#path = association._path;
     const names = this.#keyColumns.map(({ name }) => name);
     this.#allowsRepeats =
       this.#primaryKey.some(({ name }) => !names.includes(name)) && !isUnique(this.#table.getSchema().indexes(), names);
@@ -247,10 +247,10 @@ export class Junction {
   }
 
   #keysOf(source: Entity, target: Entity): KeyValues {
-    const where = this.#where;
+    const path = this.#path;
     const { childKey, sourceKey, junction } = this.#link;
-    if (this.#last?.source !== source) this.#last = { source, key: keyFor(childKey, source, sourceKey, where) };
-    return keyFor(junction!.foreignKey, target, junction!.targetKey, where, this.#last.key);
+    if (this.#last?.source !== source) this.#last = { source, key: keyFor(childKey, source, sourceKey, path) };
+    return keyFor(junction!.foreignKey, target, junction!.targetKey, path, this.#last.key);
   }
 
   /** Whether a row has these keys, as far as it was selected with any. */

@@ -11,21 +11,21 @@ import type { Table } from '../orm/table/table.js';
 import type { Key } from './rows.js';
 
 /** A column's value in the entity's row, whatever has been assigned since. */
-export function savedValue(entity: Entity, column: Column, where: string): Stored {
+export function savedValue(entity: Entity, column: Column, path: string): Stored {
   const { name } = column;
-  if (getOwn(entity, name) !== undefined && !isChanged(entity, name)) return storedValue(entity, column, where);
+  if (getOwn(entity, name) !== undefined && !isChanged(entity, name)) return storedValue(entity, column, path);
   const { stored, original } = stateOf(entity);
   return original.has(name)
-    ? (stored.get(name) ?? encode(original.get(name), column, where, show(name)))
-    : storedValue(entity, column, where);
+    ? (stored.get(name) ?? encode(original.get(name), column, path, show(name)))
+    : storedValue(entity, column, path);
 }
 
 /** What finds an entity's row. */
 export function rowKey(table: Table, entity: Entity, columns: readonly Column[], valueOf = savedValue): Key {
-  const where = table.getAlias();
+  const path = table.getAlias();
   if (columns.length === 0)
-    throw new QueryError(`${where}: a row cannot be found again without a primary key. Call setPrimaryKey().`);
-  return columns.map((column) => valueOf(entity, column, where));
+    throw new QueryError(`${path}: a row cannot be found again without a primary key. Call setPrimaryKey().`);
+  return columns.map((column) => valueOf(entity, column, path));
 }
 
 /** What a Map can tell an entity's row by, since two entities may stand for one. */
@@ -42,7 +42,7 @@ export function keyFor(
   key: readonly Column[],
   other: Entity,
   otherKey: readonly Column[],
-  where: string,
+  path: string,
   before: readonly unknown[] = [],
 ): unknown[] {
   const values = new Array<unknown>(before.length + key.length);
@@ -55,10 +55,10 @@ export function keyFor(
       Number.isSafeInteger(own) && key[i].type === 'integer' && key[i].exactKey && otherKey[i].type === 'integer';
     const value = isPlain
       ? own
-      : decode(convertKey(storedValue(other, otherKey[i], where), otherKey[i], key[i]), key[i]);
+      : decode(convertKey(storedValue(other, otherKey[i], path), otherKey[i], key[i]), key[i]);
     if (value === null || value === undefined)
       throw new QueryError(
-        `${where}: '${key[i].name}' cannot refer to a row whose '${name}' is ${show(own)}. Set that key first.`,
+        `${path}: '${key[i].name}' cannot refer to a row whose '${name}' is ${show(own)}. Set that key first.`,
       );
     values[before.length + i] = value;
   }
@@ -70,9 +70,9 @@ export function savedKeyFor(
   key: readonly Column[],
   other: Entity,
   otherKey: readonly Column[],
-  where: string,
+  path: string,
 ): unknown[][] {
-  const values = key.map((column, i) => convertKey(savedValue(other, otherKey[i], where), otherKey[i], column) ?? null);
+  const values = key.map((column, i) => convertKey(savedValue(other, otherKey[i], path), otherKey[i], column) ?? null);
   return values.includes(null) ? [] : [values.map((value, i) => decode(value, key[i]))];
 }
 

@@ -106,11 +106,11 @@ export async function checkLists(save: Saving, association: Association, sources
       .sort()
       .join('\0');
   };
-  const keys = sources.flatMap((source) => savedKeyFor(childKey, source, sourceKey, association._where));
+  const keys = sources.flatMap((source) => savedKeyFor(childKey, source, sourceKey, association._path));
   for (const conditions of keyConditions(table, childKey, keys)) {
     if ((await read(conditions, (query) => query)) === (await read(conditions, current))) continue;
     throw new ConflictError(
-      `${association._where}: another transaction has changed this list since this one began. Run it again, as the retries of transactional() do.`,
+      `${association._path}: another transaction has changed this list since this one began. Run it again, as the retries of transactional() do.`,
     );
   }
 }

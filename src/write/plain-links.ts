@@ -32,7 +32,7 @@ export async function insertPlainLinks(
 ): Promise<void> {
   const inserts = Inserts.into(table);
   const { columns } = inserts;
-  const where = table.getAlias();
+  const path = table.getAlias();
   const positions = key.map((column) => columns.indexOf(column));
   const [targetKey, targetAt] = [key.slice(ownCount), positions.slice(ownCount)];
   const blank: Cell[] = columns.map(() => undefined);
@@ -43,7 +43,7 @@ export async function insertPlainLinks(
   let firsts!: Map<unknown, PlainLink>;
   for (const link of links) {
     const cells = blank.slice();
-    for (let i = 0; i < key.length; i++) cells[positions[i]] = storedOrFail(link.keys[i], key[i], where);
+    for (let i = 0; i < key.length; i++) cells[positions[i]] = storedOrFail(link.keys[i], key[i], path);
     // Two entities may stand for one row, on either side.
     if (link.source !== source) {
       const token = keyToken(cells, key.slice(0, ownCount), positions.slice(0, ownCount));

@@ -103,23 +103,23 @@ export async function lockRows(table: Table, columns: readonly Column[], keys: r
 }
 
 /** A value as it is written. */
-export function storedOrFail(value: unknown, column: Column, where: string, previous?: Stored): Stored {
+export function storedOrFail(value: unknown, column: Column, path: string, previous?: Stored): Stored {
   const stored = toStored(value, column, previous);
   if (stored !== undefined) return stored;
   const advice = value === undefined ? ' Leave it out, or pass null.' : '';
   const expected = refusal(value, column).replace(/^E(.*)\.$/s, 'e$1');
-  throw new QueryError(`${where}: ${expected} for ${show(column.name)}, got ${show(value)}.${advice}`);
+  throw new QueryError(`${path}: ${expected} for ${show(column.name)}, got ${show(value)}.${advice}`);
 }
 
 function assignments(fields: unknown, resolver: Resolver): Sql[] {
-  const { source, where } = resolver;
+  const { source, path } = resolver;
   if (!isPlainObject(fields) || Object.keys(fields).length === 0) {
-    throw new QueryError(`${where}: expected an object with the columns to set, got ${show(fields)}.`);
+    throw new QueryError(`${path}: expected an object with the columns to set, got ${show(fields)}.`);
   }
   return Object.entries(fields).map(([name, value]) => {
     const column = resolver.term(name).column!;
     const node = nodeOf(value);
-    return sql`${column.quoted} = ${node ? resolver.expression(node).sql : source.dialect.values.bind(storedOrFail(value, column, where), column)}`;
+    return sql`${column.quoted} = ${node ? resolver.expression(node).sql : source.dialect.values.bind(storedOrFail(value, column, path), column)}`;
   });
 }
 
@@ -132,20 +132,20 @@ export function changeAll(
   options: BulkOptions,
 ): Promise<number> {
   const { dialect, catalog, database } = table._context;
-  const where = table.getAlias();
+  const path = table.getAlias();
   const build = (): Sql => {
-    checkOptions(QueryError, where, options, ['all']);
-    const source = new Source(dialect, where, table.getSchema(), []);
-    source.nameInSql(where);
-    const resolver = new Resolver(source, where);
+    checkOptions(QueryError, path, options, ['all']);
+    const source = new Source(dialect, path, table.getSchema(), []);
+    source.nameInSql(path);
+    const resolver = new Resolver(source, path);
     const filter = new ConditionParser(resolver).parse([conditions ?? {}]).filter((condition) => condition !== TRUE);
     if (filter.length === 0 && options.all !== true) {
       throw new QueryError(
-        `${where}: ${verb}All() with empty conditions would ${verb} every row. If that is meant, pass { all: true } last.`,
+        `${path}: ${verb}All() with empty conditions would ${verb} every row. If that is meant, pass { all: true } last.`,
       );
     }
     const [head, tail] = dialect.writes.changeAliased(verb, table.getSchema().quoted, source.quoted);
     return sql`${head}${clause('set', verb === 'update' ? assignments(fields, resolver) : [])}${tail}${clause('where', filter, and)}`;
   };
-  return database.call(where, async () => new Statement(table).change(await catalog.withKnownTables(build)));
+  return database.call(path, async () => new Statement(table).change(await catalog.withKnownTables(build)));
 }

@@ -65,13 +65,13 @@ export class Statement {
 
   /** @param own A transaction in which the caller has the turn already. */
   send<T>(work: (executor: Executor) => Promise<T>, own?: Session): Promise<T> {
-    const where = this.table.getAlias();
+    const path = this.table.getAlias();
     const run = (session: Session): Promise<T> =>
       work({
-        rows: (statement) => session.rows(this.#compile(statement), [], where),
-        execute: (statement): Promise<QueryResult<unknown>> => session.executeCompiled(this.#compile(statement), where),
+        rows: (statement) => session.rows(this.#compile(statement), [], path),
+        execute: (statement): Promise<QueryResult<unknown>> => session.executeCompiled(this.#compile(statement), path),
       });
-    return own ? run(own) : this.table._context.database.write(where, run);
+    return own ? run(own) : this.table._context.database.write(path, run);
   }
 
   rows(statement: Sql): Promise<Stored[][]> {

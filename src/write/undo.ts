@@ -1,6 +1,14 @@
 import type { Outcome } from '../db/scope.js';
 import type { Entity } from '../model/entity/entity.js';
-import { type Checkpoint, checkpoint, originalOf, restore, setField, setOriginal, Tracked } from '../model/entity/state.js';
+import {
+  type Checkpoint,
+  checkpoint,
+  originalOf,
+  restore,
+  setField,
+  setOriginal,
+  Tracked,
+} from '../model/entity/state.js';
 import { getOwn } from '../sql/object.js';
 
 /** Puts entities back as they were before a write, if its transaction is rolled back: now, or after it has returned. */

@@ -150,16 +150,16 @@ export class Writer {
 }
 
 function checkArguments(table: Table, entities: unknown, options: Row): Entity[] {
-  const where = table.getAlias();
-  checkOptions(QueryError, where, options);
+  const path = table.getAlias();
+  checkOptions(QueryError, path, options);
   if (options.atomic === false)
-    warnOnce(`${where}: atomic: false has no effect. A write is always whole, and joins transactional().`, 'atomic');
+    warnOnce(`${path}: atomic: false has no effect. A write is always whole, and joins transactional().`, 'atomic');
   if (options.checkExisting === true)
     warnOnce(
-      `${where}: checkExisting has no effect. A new entity is always inserted: use upsertAll(), findOrCreate() or setNew(false).`,
+      `${path}: checkExisting has no effect. A new entity is always inserted: use upsertAll(), findOrCreate() or setNew(false).`,
       'checkExisting',
     );
-  if (!Array.isArray(entities)) throw new QueryError(`${where}: expected a list of entities, got ${show(entities)}.`);
+  if (!Array.isArray(entities)) throw new QueryError(`${path}: expected a list of entities, got ${show(entities)}.`);
   return checkEntities(table, entities);
 }
 
@@ -211,10 +211,10 @@ function changeList(
   verb: 'link' | 'unlink' | 'replace',
   change: (save: Save, writer: ListWriter, targets: readonly Entity[]) => Promise<void>,
 ): Promise<void> {
-  const [table, where] = [association.getSource(), association._where];
+  const [table, path] = [association.getSource(), association._path];
   const { database, catalog } = table._context;
-  return database.call(where, async () => {
-    if (isNew(checkEntity(table, source))) throw new QueryError(`${where}: the source has no row yet. Save it first.`);
+  return database.call(path, async () => {
+    if (isNew(checkEntity(table, source))) throw new QueryError(`${path}: the source has no row yet. Save it first.`);
     const { junction } = await catalog.withKnownTables(() => association._link());
     const target = association.getTarget();
     const level = { table: target, entities: checkArguments(target, given, options), options };
@@ -250,7 +250,7 @@ function changeList(
         settingsFor([holder, ...graph.written], isQuiet, true),
       );
     } catch (error) {
-      throw error instanceof Refusal ? new PersistenceFailedError(where, source, error.message) : error;
+      throw error instanceof Refusal ? new PersistenceFailedError(path, source, error.message) : error;
     }
   });
 }

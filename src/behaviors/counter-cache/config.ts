@@ -34,13 +34,13 @@ export interface Counted {
   counters: Counter[];
 }
 
-export function countersIn(where: string, given: unknown): Counter[] {
+export function countersIn(path: string, given: unknown): Counter[] {
   return toList(given).flatMap((item): Counter[] => {
-    if (!isPlainObject(item)) return [{ column: checkName(ConfigurationError, where, 'counter', item) }];
+    if (!isPlainObject(item)) return [{ column: checkName(ConfigurationError, path, 'counter', item) }];
     return Object.entries(item).map(([column, settings]) => {
       if (typeof settings === 'function') return { column, callback: settings as CounterCallback };
       if (settings === true) return { column };
-      checkOptions(ConfigurationError, `${where}, ${show(column)}`, settings, ['conditions', 'finder', 'ignoreDirty']);
+      checkOptions(ConfigurationError, `${path}, ${show(column)}`, settings, ['conditions', 'finder', 'ignoreDirty']);
       return { ...(settings as CounterOptions), column };
     });
   });
@@ -48,19 +48,18 @@ export function countersIn(where: string, given: unknown): Counter[] {
 
 /** Resolved for each use, since an association may be declared after the behavior is added. */
 export function resolve(table: Table, config: CounterCacheConfig): Counted[] {
-  const where = `${table.getAlias()}'s CounterCache`;
+  const path = `${table.getAlias()}'s CounterCache`;
   return Object.entries(config).flatMap(([name, given]) => {
     const association = table.getAssociation(name);
     if (association._kind !== 'belongsTo' || association.getSource() !== table) {
       throw new ConfigurationError(
-        `${where}: ${name} is no belongsTo of this table. Add the behavior to the table that has the foreign key, such as a junction.`,
+        `${path}: ${name} is no belongsTo of this table. Add the behavior to the table that has the foreign key, such as a junction.`,
       );
     }
     const schema = association.getTarget().getSchema();
-    const counters = countersIn(where, given);
+    const counters = countersIn(path, given);
     const unknown = counters.find(({ column }) => !schema.hasColumn(column));
-    if (unknown)
-      throw new ConfigurationError(unknownName(where, `column of ${name}`, unknown.column, schema.columns()));
+    if (unknown) throw new ConfigurationError(unknownName(path, `column of ${name}`, unknown.column, schema.columns()));
     return counters.length > 0 ? [{ association, counters }] : [];
   });
 }

@@ -62,16 +62,16 @@ export class CounterCacheBehavior extends Behavior<CounterCacheConfig> {
    */
   async updateCounterCache(association?: string | null, batchSize = 100): Promise<void> {
     const table = this.table();
-    const where = table.getAlias();
-    checkWhole(QueryError, where, 'batch size', batchSize, 1);
-    if (association) checkChoice(QueryError, where, 'association', association, Object.keys(this.getConfig()));
+    const path = table.getAlias();
+    checkWhole(QueryError, path, 'batch size', batchSize, 1);
+    if (association) checkChoice(QueryError, path, 'association', association, Object.keys(this.getConfig()));
     for (const counted of resolve(table, this.getConfig())) {
       if (association && counted.association.getName() !== association) continue;
       const target = counted.association.getTarget();
       const { childKey } = counted.association._link();
       const keys: Key[] = [];
       const flush = (): Promise<void> =>
-        table._context.database.transactional(where, async () => {
+        table._context.database.transactional(path, async () => {
           await lockRows(target, childKey, keys);
           await recount(
             counted,

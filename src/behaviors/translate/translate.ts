@@ -20,9 +20,9 @@ import { type OwnedEntry, removeTranslations, writeTranslations } from './writin
 /** Each alias of a table has a behavior of its own, and a request's locale must reach them all. */
 const requested = new AsyncLocalStorage<string>();
 
-function checkLocale(where: string, locale: unknown): string {
+function checkLocale(path: string, locale: unknown): string {
   if (isLocale(locale)) return locale;
-  throw new QueryError(`${where}: expected a locale such as 'de', got ${inspect(locale, { maxStringLength: 80 })}.`);
+  throw new QueryError(`${path}: expected a locale such as 'de', got ${inspect(locale, { maxStringLength: 80 })}.`);
 }
 
 /**

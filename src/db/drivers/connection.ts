@@ -1,8 +1,6 @@
 import type { CompiledQuery, QueryResult, TransactionSettings } from 'kysely';
 import type { Stored } from '../../schema/decode.js';
-
-/** A result that is given at once where there is nothing to wait for. */
-export type Now<T> = T | Promise<T>;
+import type { MaybePromise } from '../../sql/maybe-promise.js';
 
 /** One connection of a driver. It throws the driver's own errors. */
 export interface Connection {
@@ -12,14 +10,14 @@ export interface Connection {
    * @param untyped The positions of computed values, which only the result's metadata can tell how to decode.
    * @param isPlain Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's.
    */
-  readRows(query: CompiledQuery, untyped: readonly number[], isPlain: boolean): Now<Stored[][]>;
+  readRows(query: CompiledQuery, untyped: readonly number[], isPlain: boolean): MaybePromise<Stored[][]>;
   /** As Kysely's drivers do it. */
-  executeQuery<Row>(query: CompiledQuery): Now<QueryResult<Row>>;
+  executeQuery<Row>(query: CompiledQuery): MaybePromise<QueryResult<Row>>;
   streamQuery<Row>(query: CompiledQuery, chunkSize: number): AsyncIterableIterator<QueryResult<Row>>;
   /** These three are for drivers on which the plain statements will not do. */
-  begin?(settings: TransactionSettings): Now<void>;
-  commit?(): Now<void>;
-  rollback?(): Now<void>;
+  begin?(settings: TransactionSettings): MaybePromise<void>;
+  commit?(): MaybePromise<void>;
+  rollback?(): MaybePromise<void>;
   /** Has the server stop the running statement. Hold the connection until this settles, or it may hit the next one. */
   cancel?(): Promise<void>;
   /** Marks it as broken, so that it is not lent again. */
@@ -31,8 +29,8 @@ export interface Connection {
 /** The connections to one server. */
 export interface Pool {
   /** Callers are served in turn. */
-  acquire(): Now<Connection>;
-  release(connection: Connection): Now<void>;
+  acquire(): MaybePromise<Connection>;
+  release(connection: Connection): MaybePromise<void>;
   close(): Promise<void>;
   /** After a change of schema: a prepared statement keeps the types that its parameters had. */
   forgetStatements?(): void;

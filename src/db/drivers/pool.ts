@@ -1,4 +1,5 @@
-import type { Connection, Now, Pool } from './connection.js';
+import type { Connection, Pool } from './connection.js';
+import type { MaybePromise } from '../../sql/maybe-promise.js';
 
 const DEFAULT_SIZE = 10;
 
@@ -52,7 +53,7 @@ export class ConnectionPool implements Pool {
     this.#room = this.size = settings.max ?? DEFAULT_SIZE;
   }
 
-  acquire(): Now<Connection> {
+  acquire(): MaybePromise<Connection> {
     for (let member; (member = this.#idle.pop()); void this.#remove(member)) if (!member.isBroken) return member;
     if (this.#isClosed) return Promise.reject(new Error('The pool is closed.'));
     return new Promise((resolve, reject) => {
@@ -61,7 +62,7 @@ export class ConnectionPool implements Pool {
     });
   }
 
-  release(connection: Connection): Now<void> {
+  release(connection: Connection): MaybePromise<void> {
     const member = connection as Member;
     if (member.isBroken || this.#isOld(member)) return void this.#remove(member);
     const waiter = this.#nextWaiter();

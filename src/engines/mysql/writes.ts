@@ -44,9 +44,9 @@ export class MysqlWrites extends Writes {
     } catch (error) {
       if (!(error instanceof DatabaseError) || (error.cause as { errno?: unknown }).errno !== SUBQUERY_HAS_TWO_ROWS)
         throw error;
-      const [where] = error.message.split(':');
+      const [path] = error.message.split(':');
       throw new ConstraintError(
-        `${where}: a row is a duplicate by another unique key than (${key.map(({ name }) => name).join(', ')}).`,
+        `${path}: a row is a duplicate by another unique key than (${key.map(({ name }) => name).join(', ')}).`,
         { cause: error.cause, sql: error.sql, kind: 'unique' },
       );
     }

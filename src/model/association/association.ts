@@ -125,7 +125,7 @@ export abstract class Association extends AssociationSettings {
 
   /** Names the target by its class, or by the alias that it is registered under. */
   setClassName(className: ClassName): this {
-    if (typeof className !== 'function') checkName(ConfigurationError, this._where, 'className', className);
+    if (typeof className !== 'function') checkName(ConfigurationError, this._path, 'className', className);
     if (className !== this.getClassName()) this._checkUnused('setClassName');
     this._checkHasKeys('className');
     return this._set({ className });
@@ -184,7 +184,7 @@ export abstract class Association extends AssociationSettings {
 
   /** @internal */
   protected _checkKey(option: string, key: Key, before: Key | undefined): Key {
-    const names = checkNames(ConfigurationError, this._where, option, key);
+    const names = checkNames(ConfigurationError, this._path, option, key);
     this._checkHasKeys(option);
     if (String(before) !== String(names)) this._forgetKeys();
     return typeof key === 'string' ? key : names;
@@ -233,10 +233,10 @@ export abstract class Association extends AssociationSettings {
   }
 
   /** @internal The query for the children. A finder's sort and the association's follow any that is given later. */
-  _query(where: string, isContained: boolean, finder = this._options.finder): Query {
+  _query(path: string, isContained: boolean, finder = this._options.finder): Query {
     const { conditions, sort } = this._options;
     const query = this.getTarget().find();
-    query._where = where;
+    query._path = path;
     if (isContained) this._limit(query);
     if (finder !== undefined) applyFinder(query, finder);
     if (conditions !== undefined) query.where(conditions);
@@ -249,7 +249,7 @@ export abstract class Association extends AssociationSettings {
 
   /** @internal The query for the children of no parent in particular. */
   protected _ownQuery(): Query {
-    return this._query(this._where, false);
+    return this._query(this._path, false);
   }
 
   /** @internal */
@@ -263,7 +263,7 @@ export abstract class Association extends AssociationSettings {
 
   /** @internal The same object, until a setter or the schema changes it. */
   _keys(): Link {
-    if (this.#known?.holds(this._where)) return this.#known.link;
+    if (this.#known?.holds(this._path)) return this.#known.link;
     const link = this._chooseKeys();
     const tables = [this.getSource(), this.getTarget(), ...(link.junction ? [link.junction.table] : [])];
     this.#known = new KnownLink(link, tables);
@@ -286,9 +286,9 @@ export abstract class Association extends AssociationSettings {
 
   #choice(holder: Table, referenced: Table, more: object): KeyChoice {
     const { foreignKey, bindingKey } = this._options;
-    const [where, { catalog }, conventions] = [this._where, holder._context, [this.#convention()]];
+    const [path, { catalog }, conventions] = [this._path, holder._context, [this.#convention()]];
     const option = 'foreignKey';
-    return new KeyChoice({ where, catalog, holder, referenced, option, foreignKey, bindingKey, conventions, ...more });
+    return new KeyChoice({ path, catalog, holder, referenced, option, foreignKey, bindingKey, conventions, ...more });
   }
 }
 

@@ -35,7 +35,7 @@ export class BelongsToMany extends ToMany {
   /** Names the junction by its class, or by the alias that it is registered under. */
   setThrough(through: ClassName): this {
     this.#through =
-      typeof through === 'function' ? through : checkName(ConfigurationError, this._where, 'through table', through);
+      typeof through === 'function' ? through : checkName(ConfigurationError, this._path, 'through table', through);
     this._forgetKeys();
     return this;
   }
@@ -47,7 +47,7 @@ export class BelongsToMany extends ToMany {
 
   /** Names the junction's table in the database. */
   setJoinTable(table: string): this {
-    this.#joinTable = checkName(ConfigurationError, this._where, 'joinTable', table);
+    this.#joinTable = checkName(ConfigurationError, this._path, 'joinTable', table);
     this._forgetKeys();
     return this;
   }
@@ -67,7 +67,7 @@ export class BelongsToMany extends ToMany {
   getTargetForeignKey(): Key {
     const key = this._keyInUse(this.#targetForeignKey, (link) => link.junction!.foreignKey);
     const [own, usual] = this.#conventions();
-    return key ?? (this.junction().getSchema().columnsFor(this._where).has(own) ? own : usual);
+    return key ?? (this.junction().getSchema().columnsFor(this._path).has(own) ? own : usual);
   }
 
   /** Whether a delete takes the junction rows with it. Unless set, it spares those that are more than links. */
@@ -114,7 +114,7 @@ export class BelongsToMany extends ToMany {
     return locator.junctionOf(this.#through, this.#joinTable, {
       conventional: () => this.#conventionalTable(),
       declared: () =>
-        declaredJunction(this._where, catalog, [
+        declaredJunction(this._path, catalog, [
           [this.getSource().getTable(), this._options.foreignKey],
           [this.getTarget().getTable(), this.#targetForeignKey],
         ]),
@@ -143,11 +143,11 @@ export class BelongsToMany extends ToMany {
   protected override _chooseKeys(): Link {
     const [table, target, given] = [this.junction(), this.getTarget(), this.#targetForeignKey];
     const conventions = this.#conventions();
-    const columns = [...table.getSchema().columnsFor(this._where).keys()];
+    const columns = [...table.getSchema().columnsFor(this._path).keys()];
     const named = columns.filter((name) => letters(name) === letters(conventions[0]));
     const link = this._keysIn(table, given ? spell(table, given) : named);
     const { foreignKey, references } = new KeyChoice({
-      where: this._where,
+      path: this._path,
       catalog: table._context.catalog,
       holder: table,
       referenced: target,

@@ -16,7 +16,7 @@ export interface HasManyOptions extends ToManyOptions {
 export class HasMany extends ToMany {
   /** @internal */
   readonly _kind = 'hasMany';
-  #path: string | undefined;
+  #viaPath: string | undefined;
   #steps: Association[] | undefined;
   #isResolving = false;
 
@@ -36,35 +36,35 @@ export class HasMany extends ToMany {
    * @example
    * this.partitionableHasMany('News', { limit: 5, sort: { created: 'DESC' } }).setVia('Articles.Comments');
    */
-  setVia(path: string): this {
-    if (checkName(ConfigurationError, this._where, 'via', path) !== this.#path) this._checkUnused('setVia');
+  setVia(via: string): this {
+    if (checkName(ConfigurationError, this._path, 'via', via) !== this.#viaPath) this._checkUnused('setVia');
     const options = ['className', 'foreignKey', 'bindingKey', 'dependent'] as const;
     const clash = options.find((option) => this._options[option]);
     if (clash) this.#refuseBesideVia(clash);
-    this.#path = path;
+    this.#viaPath = via;
     this.#steps = undefined;
     return this;
   }
 
   /** The path that it goes by, or null if it has a key. */
   getVia(): string | null {
-    return this.#path ?? null;
+    return this.#viaPath ?? null;
   }
 
   #refuseBesideVia(option: string): never {
     return this._refuse(`via gives the target and the keys, and is only for reading, so ${option} cannot go with it.`);
   }
 
-  #resolve(path: string): Association[] {
-    if (this.#isResolving) this._refuse(`via '${path}' leads back to this association. Name only others in it.`);
+  #resolve(via: string): Association[] {
+    if (this.#isResolving) this._refuse(`via '${via}' leads back to this association. Name only others in it.`);
     this.#isResolving = true;
     try {
       let table = this.getSource();
-      return path.split('.').map((name) => {
+      return via.split('.').map((name) => {
         if (!table.hasAssociation(name)) {
           const names = table.associations().flatMap((other) => (other === this ? [] : other.getName()));
           throw new ConfigurationError(
-            unknownName(this._where, `association of ${table.getAlias()} in via:`, name, names),
+            unknownName(this._path, `association of ${table.getAlias()} in via:`, name, names),
           );
         }
         const step: Association = table.getAssociation(name);
@@ -78,12 +78,12 @@ export class HasMany extends ToMany {
 
   /** @internal */
   override _via(): readonly Association[] | undefined {
-    return this.#path === undefined ? undefined : (this.#steps ??= this.#resolve(this.#path));
+    return this.#viaPath === undefined ? undefined : (this.#steps ??= this.#resolve(this.#viaPath));
   }
 
   /** @internal */
   override get _isReadOnly(): boolean {
-    return this.#path !== undefined || this._isPartitionable;
+    return this.#viaPath !== undefined || this._isPartitionable;
   }
 
   /** @internal */
@@ -93,7 +93,7 @@ export class HasMany extends ToMany {
 
   /** @internal */
   protected override _checkHasKeys(option: string): void {
-    if (this.#path !== undefined) this.#refuseBesideVia(option);
+    if (this.#viaPath !== undefined) this.#refuseBesideVia(option);
   }
 
   /** @internal */
@@ -104,7 +104,7 @@ export class HasMany extends ToMany {
 
   /** @internal */
   protected override _chooseKeys(): Link {
-    if (this.#path !== undefined) this._refuse(`it goes via '${this.#path}', and so has no keys of its own.`);
+    if (this.#viaPath !== undefined) this._refuse(`it goes via '${this.#viaPath}', and so has no keys of its own.`);
     return super._chooseKeys();
   }
 }

@@ -25,7 +25,7 @@ export function conventionalJunction(source: string, target: string): string {
 type End = [table: string, key: Key | undefined];
 
 /** The table that has a foreign key to each end. One that is there to link them comes before any other. */
-export function declaredJunction(where: string, catalog: ReflectedTables, ends: [End, End]): string | undefined {
+export function declaredJunction(path: string, catalog: ReflectedTables, ends: [End, End]): string | undefined {
   const tables = ends.map(([name]) => catalog.find(name));
   const fits = (pair: KeyPair): boolean =>
     pair.every(({ table, columns }, i) => {
@@ -47,7 +47,7 @@ export function declaredJunction(where: string, catalog: ReflectedTables, ends: 
         .join(', ')})`,
   );
   throw new ConfigurationError(
-    `${where}: ${choices.length} tables could be the junction: ${listed.sort().join('; ')}. Set joinTable or through to the one that you mean.`,
+    `${path}: ${choices.length} tables could be the junction: ${listed.sort().join('; ')}. Set joinTable or through to the one that you mean.`,
   );
 }
 

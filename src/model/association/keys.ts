@@ -9,12 +9,12 @@ import { foreignKeysOf, isSameSet, ordered, type ReflectedTables } from './relat
 export interface KeyedTable {
   getTable(): string;
   getPrimaryKey(): Key;
-  getSchema(): { columnsFor(where: string): ReadonlyMap<string, Column> };
+  getSchema(): { columnsFor(path: string): ReadonlyMap<string, Column> };
   _column(name: string): Column | undefined;
 }
 
 export interface KeyQuestion {
-  where: string;
+  path: string;
   catalog: ReflectedTables;
   /** The table that has the foreign key, and the one that it refers to. */
   holder: KeyedTable;
@@ -54,8 +54,8 @@ export class KeyChoice {
   readonly #between: ForeignKey[];
 
   constructor(question: KeyQuestion) {
-    const { where, catalog, holder, referenced, bindingKey } = (this.#question = question);
-    for (const table of [referenced, holder]) table.getSchema().columnsFor(where);
+    const { path, catalog, holder, referenced, bindingKey } = (this.#question = question);
+    for (const table of [referenced, holder]) table.getSchema().columnsFor(path);
     this.#holder = catalog.find(holder.getTable())!;
     this.#referenced = catalog.find(referenced.getTable())!;
     this.#binding = bindingKey === undefined ? undefined : spell(referenced, bindingKey);
@@ -64,7 +64,7 @@ export class KeyChoice {
   }
 
   make(): ChosenKey {
-    const { where, holder, referenced, option, foreignKey } = this.#question;
+    const { path, holder, referenced, option, foreignKey } = this.#question;
     const { columns, references } =
       foreignKey === undefined ? this.#inferred() : this.#given(spell(holder, foreignKey));
     const other = option === 'foreignKey' ? 'bindingKey' : "target's primary key";
@@ -76,8 +76,8 @@ export class KeyChoice {
       );
     }
     return {
-      foreignKey: columnsOf(where, holder, option, columns),
-      references: columnsOf(where, referenced, other, references),
+      foreignKey: columnsOf(path, holder, option, columns),
+      references: columnsOf(path, referenced, other, references),
     };
   }
 
@@ -119,7 +119,7 @@ export class KeyChoice {
       .find(({ name }) => !this.#hasOtherUse(name));
     if (respelt) return this.#undeclared(respelt.name);
     const what = `${option} column in '${holder.getTable()}':`;
-    const unknown = unknownName(this.#question.where, what, conventions.at(-1), namesOf(this.#holder.columns));
+    const unknown = unknownName(this.#question.path, what, conventions.at(-1), namesOf(this.#holder.columns));
     throw new ConfigurationError(
       `${unknown} No foreign key to '${this.#referenced.name}' is declared, so set ${option}.`,
     );
@@ -179,7 +179,7 @@ export class KeyChoice {
   }
 
   #refuse(problem: string): never {
-    throw new ConfigurationError(`${this.#question.where}: ${problem}`);
+    throw new ConfigurationError(`${this.#question.path}: ${problem}`);
   }
 }
 
@@ -188,13 +188,11 @@ export function spell(table: KeyedTable, key: Key): string[] {
   return toList(key).map((name) => table._column(name)?.name ?? name);
 }
 
-function columnsOf(where: string, table: KeyedTable, option: string, names: readonly string[]): Column[] {
-  const columns = table.getSchema().columnsFor(where);
+function columnsOf(path: string, table: KeyedTable, option: string, names: readonly string[]): Column[] {
+  const columns = table.getSchema().columnsFor(path);
   return names.map((name) => {
     const column = columns.get(name);
     if (column) return column;
-    throw new ConfigurationError(
-      unknownName(where, `${option} column in '${table.getTable()}':`, name, columns.keys()),
-    );
+    throw new ConfigurationError(unknownName(path, `${option} column in '${table.getTable()}':`, name, columns.keys()));
   });
 }

@@ -24,9 +24,9 @@ export class KnownLink {
     this.#seen = tables.map((table) => ({ table, columns: table.getSchema().byName, key: table._givenKey }));
   }
 
-  holds(where: string): boolean {
+  holds(path: string): boolean {
     for (const { table, columns, key } of this.#seen)
-      if (table.getSchema().columnsFor(where) !== columns || table._givenKey !== key) return false;
+      if (table.getSchema().columnsFor(path) !== columns || table._givenKey !== key) return false;
     return true;
   }
 }

@@ -117,7 +117,7 @@ function partitionable<Kind extends Association>(
     #pageInfoProperty: string | undefined;
 
     setLimit(limit: number | null): this {
-      this.#limit = limit === null ? null : checkWhole(ConfigurationError, this._where, 'limit', limit, 1);
+      this.#limit = limit === null ? null : checkWhole(ConfigurationError, this._path, 'limit', limit, 1);
       this.#isSingle = limit === 1;
       return this;
     }
@@ -127,7 +127,7 @@ function partitionable<Kind extends Association>(
     }
 
     setSingleResult(enabled: boolean): this {
-      if (checkFlag(ConfigurationError, this._where, 'singleResult', enabled)) return this.setLimit(1);
+      if (checkFlag(ConfigurationError, this._path, 'singleResult', enabled)) return this.setLimit(1);
       this.#isSingle = false;
       return this;
     }
@@ -147,7 +147,7 @@ function partitionable<Kind extends Association>(
     setFilterStrategy(strategy: FilterStrategy): this {
       this.#filterStrategy = checkChoice(
         ConfigurationError,
-        this._where,
+        this._path,
         'filter strategy',
         strategy,
         FILTER_STRATEGIES,
@@ -160,7 +160,7 @@ function partitionable<Kind extends Association>(
     }
 
     setOffset(offset: number | null): this {
-      this.#offset = offset === null ? null : checkWhole(ConfigurationError, this._where, 'offset', offset, 0);
+      this.#offset = offset === null ? null : checkWhole(ConfigurationError, this._path, 'offset', offset, 0);
       return this;
     }
 
@@ -169,7 +169,7 @@ function partitionable<Kind extends Association>(
     }
 
     setWithTies(enabled = true): this {
-      this.#withTies = checkFlag(ConfigurationError, this._where, 'withTies', enabled);
+      this.#withTies = checkFlag(ConfigurationError, this._path, 'withTies', enabled);
       return this;
     }
 
@@ -178,7 +178,7 @@ function partitionable<Kind extends Association>(
     }
 
     setFromEnd(enabled = true): this {
-      this.#fromEnd = checkFlag(ConfigurationError, this._where, 'fromEnd', enabled);
+      this.#fromEnd = checkFlag(ConfigurationError, this._path, 'fromEnd', enabled);
       return this;
     }
 
@@ -188,7 +188,7 @@ function partitionable<Kind extends Association>(
 
     setCountProperty(name: string | null): this {
       this.#countProperty =
-        name === null ? undefined : checkName(ConfigurationError, this._where, 'countProperty', name);
+        name === null ? undefined : checkName(ConfigurationError, this._path, 'countProperty', name);
       return this;
     }
 
@@ -198,7 +198,7 @@ function partitionable<Kind extends Association>(
 
     setPageInfoProperty(name: string | null): this {
       this.#pageInfoProperty =
-        name === null ? undefined : checkName(ConfigurationError, this._where, 'pageInfoProperty', name);
+        name === null ? undefined : checkName(ConfigurationError, this._path, 'pageInfoProperty', name);
       return this;
     }
 

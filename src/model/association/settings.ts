@@ -54,7 +54,7 @@ export abstract class AssociationSettings {
   /** @internal */
   abstract readonly _kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'belongsToMany';
   /** @internal How errors name it: `Articles.Comments`. */
-  readonly _where: string;
+  readonly _path: string;
   /** @internal */
   protected readonly _options: AssociationOptions = {};
   readonly #source: Table;
@@ -65,7 +65,7 @@ export abstract class AssociationSettings {
   constructor(source: Table, name: string) {
     this.#source = source;
     this.#name = name;
-    this._where = `${source.getAlias()}.${name}`;
+    this._path = `${source.getAlias()}.${name}`;
     const spelt = source._context.naming ? camelCase : String;
     this.#properties = { one: spelt(singularName(name)), many: spelt(underscore(name)) };
   }
@@ -129,7 +129,7 @@ export abstract class AssociationSettings {
   setJoinType(joinType: JoinType): this {
     const upper = typeof joinType === 'string' ? joinType.toUpperCase() : joinType;
     return this._set({
-      joinType: checkChoice(ConfigurationError, this._where, 'join type', upper, ['LEFT', 'INNER'] as const),
+      joinType: checkChoice(ConfigurationError, this._path, 'join type', upper, ['LEFT', 'INNER'] as const),
     });
   }
 
@@ -140,7 +140,7 @@ export abstract class AssociationSettings {
 
   /** Names the property that it fills. The option is `propertyName`. */
   setProperty(name: string): this {
-    return this._set({ propertyName: checkName(ConfigurationError, this._where, 'property', name) });
+    return this._set({ propertyName: checkName(ConfigurationError, this._path, 'property', name) });
   }
 
   /** The property that it fills: `top_comments` for `TopComments`, and a singular if it holds one entity. */
@@ -150,7 +150,7 @@ export abstract class AssociationSettings {
 
   /** Makes deleting a row also delete its children or, for a belongsToMany, its junction rows. */
   setDependent(dependent: boolean): this {
-    if (checkFlag(ConfigurationError, this._where, 'dependent', dependent)) this._checkWritable('be dependent');
+    if (checkFlag(ConfigurationError, this._path, 'dependent', dependent)) this._checkWritable('be dependent');
     if (dependent && this._kind === 'belongsTo')
       this._refuse('a belongsTo cannot be dependent. Make the hasOne or hasMany on the other side so.');
     return this._set({ dependent });
@@ -163,7 +163,7 @@ export abstract class AssociationSettings {
 
   /** Takes only `true`, since listeners always hear of a dependent delete. */
   setCascadeCallbacks(enabled: true): this {
-    if (checkFlag(ConfigurationError, this._where, 'cascadeCallbacks', enabled)) return this;
+    if (checkFlag(ConfigurationError, this._path, 'cascadeCallbacks', enabled)) return this;
     return this._refuse(
       "a dependent delete always fires its target's events, so leave cascadeCallbacks out. deleteAll() fires none.",
     );
@@ -181,13 +181,13 @@ export abstract class AssociationSettings {
 
   /** @internal */
   protected _refuse(problem: string): never {
-    throw new ConfigurationError(`${this._where}: ${problem}`);
+    throw new ConfigurationError(`${this._path}: ${problem}`);
   }
 
   /** @internal */
   protected _checkStrategy(strategy: unknown): LoaderStrategy {
     const choices: LoaderStrategy[] = this._isToOne ? ['join', 'select', 'subquery'] : ['select', 'subquery'];
-    return checkChoice(ConfigurationError, this._where, 'strategy', strategy, choices);
+    return checkChoice(ConfigurationError, this._path, 'strategy', strategy, choices);
   }
 
   /** @internal */
@@ -225,7 +225,7 @@ export abstract class AssociationSettings {
   /** @internal */
   _configure(options: object): this {
     const names = this._optionNames();
-    checkOptions(ConfigurationError, this._where, options, names);
+    checkOptions(ConfigurationError, this._path, options, names);
     for (const name of names) {
       const value = (options as Record<string, unknown>)[name];
       const setter = name === 'propertyName' ? 'setProperty' : `set${name[0].toUpperCase()}${name.slice(1)}`;
@@ -248,7 +248,7 @@ export abstract class AssociationSettings {
       const other = others.find((candidate) => candidate !== this && candidate._properties().includes(name));
       const isColumn = source.getSchema().hasColumn(name);
       if (!other && !isColumn && own.indexOf(name) === i) return;
-      const rival = isColumn ? `a column of '${source.getTable()}'` : other ? `used by ${other._where}` : 'used twice';
+      const rival = isColumn ? `a column of '${source.getTable()}'` : other ? `used by ${other._path}` : 'used twice';
       this._refuse(`the property '${name}' is also ${rival}. Choose another name, as with setProperty().`);
     });
   }

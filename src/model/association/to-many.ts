@@ -64,7 +64,7 @@ export abstract class ToMany extends Association {
   /** With `replace`, saving a list also unlinks what was taken out of it. `append` only adds. */
   setSaveStrategy(strategy: SaveStrategy): this {
     this._checkWritable('have a saveStrategy');
-    this.#saveStrategy = checkChoice(ConfigurationError, this._where, 'save strategy', strategy, SAVE_STRATEGIES);
+    this.#saveStrategy = checkChoice(ConfigurationError, this._path, 'save strategy', strategy, SAVE_STRATEGIES);
     return this;
   }
 
@@ -76,7 +76,7 @@ export abstract class ToMany extends Association {
   /** A list is never joined by `contain()`, so `INNER` only gives a warning. */
   override setJoinType(joinType: NonNullable<AssociationOptions['joinType']>): this {
     if (super.setJoinType(joinType).getJoinType() === 'INNER')
-      warnOnce(`${this._where}: joinType has no effect on a list. To drop rows that have none, use innerJoinWith().`);
+      warnOnce(`${this._path}: joinType has no effect on a list. To drop rows that have none, use innerJoinWith().`);
     return this;
   }
 

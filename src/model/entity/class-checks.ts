@@ -37,7 +37,7 @@ export const inspectClass = memoized((Class: typeof Entity): string[] => {
 });
 
 function checkMutators(table: Owner, Class: typeof Entity, fields: readonly string[]): void {
-  const where = `${table.getAlias()}'s entity ${Class.name}`;
+  const path = `${table.getAlias()}'s entity ${Class.name}`;
   const names = inspectClass(Class);
   const mutated = [...(mutatedFields(Class.prototype)?.keys() ?? [])];
   const setters = membersOf(Class).flatMap(([name, { set }]) =>
@@ -48,15 +48,15 @@ function checkMutators(table: Owner, Class: typeof Entity, fields: readonly stri
     const bypassed = names.includes(method) ? `${method}()` : setters.includes(column) ? 'its setter' : undefined;
     if (!bypassed) continue;
     throw new ConfigurationError(
-      `${where}: '${column}' is a column, so ${bypassed} would never run. Use static mutators = { ${column}: (value, entity) => … }.`,
+      `${path}: '${column}' is a column, so ${bypassed} would never run. Use static mutators = { ${column}: (value, entity) => … }.`,
     );
   }
   const declared = [...fields, ...Class.virtual, ...Class.hidden, ...allowedBy(Class)];
   const loosely = (name: string): string => camelize(name).toLowerCase();
   for (const name of mutated.filter((one) => !declared.includes(one))) {
     const meant = fields.find((field) => loosely(field) === loosely(name));
-    if (meant) throw new ConfigurationError(`${where}: the mutator '${name}' is for no field. Name it '${meant}'.`);
-    warnOnce(`${where}: the mutator '${name}' is for no column. If that is meant, list it in virtual or accessible.`);
+    if (meant) throw new ConfigurationError(`${path}: the mutator '${name}' is for no field. Name it '${meant}'.`);
+    warnOnce(`${path}: the mutator '${name}' is for no column. If that is meant, list it in virtual or accessible.`);
   }
 }
 

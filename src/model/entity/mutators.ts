@@ -32,18 +32,18 @@ class MutatedField {
     private readonly name: string,
     mutator: unknown,
   ) {
-    const where = `${Class.name}.mutators.${name}`;
+    const path = `${Class.name}.mutators.${name}`;
     if (typeof mutator !== 'function')
-      throw new ConfigurationError(`${where}: expected a function, got ${show(mutator)}.`);
+      throw new ConfigurationError(`${path}: expected a function, got ${show(mutator)}.`);
     const own = Object.getOwnPropertyDescriptor(Class.prototype, name);
-    if (own?.set) throw new ConfigurationError(`${where}: the class has a setter of that name too. Remove the setter.`);
+    if (own?.set) throw new ConfigurationError(`${path}: the class has a setter of that name too. Remove the setter.`);
     const slot = this.#slot;
     const assign = (entity: object, given: unknown): void => {
       if (given === undefined) return this.store(entity, given);
       const value: unknown = mutator.call(Class.mutators, given, entity);
       if (isPromise(value)) {
         value.then(undefined, () => {});
-        throw new ConfigurationError(`${where}: a mutator cannot be async. Do async work in Model.beforeSave.`);
+        throw new ConfigurationError(`${path}: a mutator cannot be async. Do async work in Model.beforeSave.`);
       }
       if (value !== undefined) this.store(entity, value);
     };

@@ -278,10 +278,10 @@ export function restore(
 }
 
 /** A field as the database would hold it, in the very spelling that was read if it has not changed since. */
-export function storedValue(row: object, column: Column, where: string): Stored {
+export function storedValue(row: object, column: Column, path: string): Stored {
   const { name } = column;
   const value = getOwn(row, name);
-  if (value === undefined) throw new QueryError(`${where}: the key column '${name}' is missing from a row. Select it.`);
+  if (value === undefined) throw new QueryError(`${path}: the key column '${name}' is missing from a row. Select it.`);
   const stored = row instanceof Tracked && !isChanged(row, name) ? storedOf(row, name) : undefined;
-  return stored ?? encode(value, column, where, `'${name}'`);
+  return stored ?? encode(value, column, path, `'${name}'`);
 }

@@ -1,6 +1,6 @@
 import { checkChoice, checkName, checkOptions, show } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import { runSteps, runStepsNow, settled, type Steps } from '../../sql/steps.js';
+import { runSteps, runStepsNow, settled, type Steps } from '../../sql/maybe-promise.js';
 import { warnOnce } from '../../sql/warn.js';
 
 const DEFAULT_PRIORITY = 10;
@@ -99,21 +99,21 @@ export class EventManager<Events = object> {
     listener: ListenerOf<Events, Name>,
   ): this;
   on(name: string, first: unknown, second: unknown = {}): this {
-    const where = this.#subject.getAlias();
+    const path = this.#subject.getAlias();
     const [listener, options] = typeof first === 'function' ? [first, second] : [second, first];
-    checkName(ConfigurationError, where, 'event', name);
+    checkName(ConfigurationError, path, 'event', name);
     // A misspelt listener that never fires could leave out an access rule.
     if (/^(Model\.)?(before|after)\w*$/i.test(name))
-      checkChoice(ConfigurationError, where, 'event', name, this.#builtIn);
+      checkChoice(ConfigurationError, path, 'event', name, this.#builtIn);
     const instead = ABSENT_EVENTS.get(name);
-    if (instead) warnOnce(`${where}: the ORM never fires ${name}. Use ${instead}.`);
+    if (instead) warnOnce(`${path}: the ORM never fires ${name}. Use ${instead}.`);
     if (typeof listener !== 'function') {
-      throw new ConfigurationError(`${where}: expected a function to listen on ${name}, got ${show(first)}.`);
+      throw new ConfigurationError(`${path}: expected a function to listen on ${name}, got ${show(first)}.`);
     }
-    checkOptions(ConfigurationError, where, options, ['priority']);
+    checkOptions(ConfigurationError, path, options, ['priority']);
     const { priority = DEFAULT_PRIORITY } = options as ListenerOptions;
     if (!Number.isFinite(priority)) {
-      throw new ConfigurationError(`${where}: expected a number for the priority, got ${show(priority)}.`);
+      throw new ConfigurationError(`${path}: expected a number for the priority, got ${show(priority)}.`);
     }
     const entries = [...(this.#listeners.get(name) ?? []), { listener: listener as AnyListener, priority }];
     this.#listeners.set(
@@ -154,8 +154,8 @@ export class EventManager<Events = object> {
   /** @internal For the events of synchronous calls. */
   emitNow(name: string, ...args: unknown[]): void {
     runStepsNow(this.steps(name, args), () => {
-      const where = this.#subject.getAlias();
-      return new ConfigurationError(`${where}: a ${name} listener cannot be async. Do async work in Model.beforeSave.`);
+      const path = this.#subject.getAlias();
+      return new ConfigurationError(`${path}: a ${name} listener cannot be async. Do async work in Model.beforeSave.`);
     });
   }
 

@@ -1,6 +1,6 @@
 import type { Row } from '../entity/entity.js';
 import { and, FALSE, or, type Sql, sql, text, TRUE } from '../../sql/fragment.js';
-import { holeFor, Parameter } from '../../sql/parameters.js';
+import { placeholderFor, Parameter } from '../../sql/parameters.js';
 import { isPlainObject, show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { comparisonOf, refusal } from './comparison.js';
@@ -68,16 +68,16 @@ export class ConditionParser {
   }
 
   #parts(given: unknown, depth: number, isCertain: boolean): Sql[] {
-    const { where } = this.resolver;
-    checkNesting(depth, where, 'conditions');
+    const { path } = this.resolver;
+    checkNesting(depth, path, 'conditions');
     const input = built(given);
     const node = nodeOf(input);
-    checkConditionCount((this.#count += sizeOf(input)), where);
+    checkConditionCount((this.#count += sizeOf(input)), path);
     if (node) return [this.resolver.expression(node).sql];
     if (Array.isArray(input)) return input.map((item) => all(this.#parts(item, depth + 1, isCertain)));
     if (!isPlainObject(input)) {
       throw new QueryError(
-        `${where}: expected conditions as an object, a list or a Kysely expression, got ${show(input)}.`,
+        `${path}: expected conditions as an object, a list or a Kysely expression, got ${show(input)}.`,
       );
     }
     return Object.entries(input).map(([key, value]) => {
@@ -108,7 +108,7 @@ export class ConditionParser {
     if (term) return [term, SYNONYMS[operator] ?? operator];
     const [first, ...rest] = tidy.split(' ');
     if (rest.length === 0 || !this.resolver.find(first)) throw this.resolver.unknown(name);
-    throw new QueryError(unknownName(this.resolver.where, 'operator', rest.join(' '), OPERATORS));
+    throw new QueryError(unknownName(this.resolver.path, 'operator', rest.join(' '), OPERATORS));
   }
 
   #comparison(key: string, value: unknown, isCertain: boolean): Sql {
@@ -121,21 +121,21 @@ export class ConditionParser {
   }
 
   #compare(term: Term, operator: string, value: unknown, key: string, resolved?: Term): Sql {
-    const { where, source } = this.resolver;
+    const { path, source } = this.resolver;
     if (operator === 'BETWEEN') {
       if (value instanceof Parameter) {
         // A list of two would have been taken apart, so this call is refused with its own value in the message.
-        return holeFor(value, term.sql, (_subject, given) => this.#compare(term, operator, given, key));
+        return placeholderFor(value, term.sql, (_subject, given) => this.#compare(term, operator, given, key));
       }
-      if (!Array.isArray(value) || value.length !== 2) throw refusal(where, 'a list of two values', key, value);
+      if (!Array.isArray(value) || value.length !== 2) throw refusal(path, 'a list of two values', key, value);
       return all([this.#compare(term, '>=', value[0], key), this.#compare(term, '<=', value[1], key)]);
     }
     const node = resolved ? undefined : nodeOf(value);
     const other = resolved ?? (node && this.resolver.expression(node));
     if (other && operator === 'ILIKE') return sql`lower(${term.sql}) like lower(${other.sql})`;
     if (other) return sql`${term.sql} ${text(operator.toLowerCase())} ${other.sql}`;
-    const compare = comparisonOf(source.dialect, term.column, operator, key, where);
-    return value instanceof Parameter ? holeFor(value, term.sql, compare) : compare(term.sql, value);
+    const compare = comparisonOf(source.dialect, term.column, operator, key, path);
+    return value instanceof Parameter ? placeholderFor(value, term.sql, compare) : compare(term.sql, value);
   }
 }
 

@@ -29,12 +29,12 @@ function conditionsFor(query: Query, method: string, fields: string, values: rea
     if (!names) continue;
     if (names.length !== values.length) {
       throw new QueryError(
-        `${query._where}: ${method}() takes a value for each of (${names.join(', ')}), got ${show(values)}.`,
+        `${query._path}: ${method}() takes a value for each of (${names.join(', ')}), got ${show(values)}.`,
       );
     }
     return { [joint.toUpperCase()]: names.map((name, i) => ({ [`${table.getAlias()}.${name} =`]: values[i] })) };
   }
-  const problem = unknownName(query._where, `column in ${method}():`, fields, columns);
+  const problem = unknownName(query._path, `column in ${method}():`, fields, columns);
   throw new QueryError(`${problem} Join several with either And or Or.`);
 }
 

@@ -9,7 +9,7 @@ import {
   type SelectQueryNode,
 } from 'kysely';
 import type { Dialect } from '../../engines/dialect.js';
-import { isHole, join, partsOf, type Sql, sql, text, toNode } from '../../sql/fragment.js';
+import { isPlaceholder, join, partsOf, type Sql, sql, text, toNode } from '../../sql/fragment.js';
 import { QueryError } from '../../sql/errors.js';
 import { closingBracket, outline, withoutBrackets, withoutLiterals } from './outline.js';
 import type { Source, Term } from './source.js';
@@ -18,7 +18,7 @@ import { aliasesIn, aliasesOf } from './subquery-aliases.js';
 /** What an expression's names are looked up in. */
 interface Names {
   source: Source;
-  where: string;
+  path: string;
   find(name: string): Term | undefined;
   sourceNamed(alias: string): Source | undefined;
   unknown(name: string): QueryError;
@@ -82,7 +82,7 @@ class References extends OperationNodeTransformer {
   }
 
   protected override transformRaw(node: RawNode): RawNode {
-    if (isHole(node)) return node;
+    if (isPlaceholder(node)) return node;
     const parts = this.#spelt(partsOf(node));
     const aliasesAt = aliasesIn(parts.map((part) => (typeof part === 'string' ? part : '?')).join(''));
     let before = '';
@@ -90,7 +90,7 @@ class References extends OperationNodeTransformer {
       const start = before.length;
       before += typeof part === 'string' ? part : '?';
       if (typeof part === 'string') return this.#renamed(part, (offset) => aliasesAt(start + offset));
-      if (part.kind === 'ValueNode' || isHole(part)) return part;
+      if (part.kind === 'ValueNode' || isPlaceholder(part)) return part;
       const isSubquery = /\bselect\b/i.test(withoutBrackets(outline(before)));
       return this.#within(isSubquery, aliasesAt(start), () => this.transformNode(part));
     });
@@ -127,15 +127,15 @@ class References extends OperationNodeTransformer {
 
 /** A user's expression as a fragment in brackets, so that an OR in it cannot reach outside. */
 export function resolveReferences(node: OperationNode, resolver: Names): Sql {
-  return enclosed(resolver.source.dialect, new References(resolver).transformNode(node), resolver.where);
+  return enclosed(resolver.source.dialect, new References(resolver).transformNode(node), resolver.path);
 }
 
 /** In exactly one pair of brackets: with two, `IN ((select ...))` would take only the first row. */
-export function enclosed(dialect: Dialect, node: OperationNode, where: string): Sql {
+export function enclosed(dialect: Dialect, node: OperationNode, path: string): Sql {
   const statement = withoutLiterals(dialect, node).trim();
   if (!dialect.syntax.allowsNestedCte && /(^|\()\s*with\s+\w/i.test(statement)) {
     throw new QueryError(
-      `${where}: ${dialect.label} allows no WITH in a subquery. Pass it to query.with(), which puts it on top.`,
+      `${path}: ${dialect.label} allows no WITH in a subquery. Pass it to query.with(), which puts it on top.`,
     );
   }
   return statement.startsWith('(') && closingBracket(statement, 0) === statement.length - 1 ? node : sql`(${node})`;

@@ -40,7 +40,7 @@ export function parseFields(
   types: QueryState['selectTypes'],
   resolver: Resolver,
 ): Selected[] {
-  const { source, where } = resolver;
+  const { source, path } = resolver;
 
   function aliased(name: string, value: Term): Selected[] {
     const type = getOwn(types, name) as QueryState['selectTypes'][string] | undefined;
@@ -57,7 +57,7 @@ export function parseFields(
     const type = typeOfConstant(value);
     if (!type) return undefined;
     const column = computedColumn(name, type);
-    const stored = encode(value, column, where, show(name));
+    const stored = encode(value, column, path, show(name));
     // A bound value would have no type here. These are checked numerals and dates, which need no escapes.
     const literal =
       type === 'timestamp' ? `'${stored as string}'` : String(type === 'boolean' ? Number(stored) : stored);
@@ -89,7 +89,7 @@ export function parseFields(
       );
     if (isTable(input)) return everyColumn(input.getAlias());
     const problem = node ? 'a selected expression needs a name' : `expected fields to select, got ${show(input)}`;
-    throw new QueryError(`${where}: ${problem}. Use a column's name, or { name: expression }.`);
+    throw new QueryError(`${path}: ${problem}. Use a column's name, or { name: expression }.`);
   }
 
   return inputs.flatMap(parse);

@@ -39,7 +39,7 @@ function ownerOf(query: Query, type: unknown, method: string): object {
   const owners = [...table._finderOwners, FALLBACKS];
   const owner = owners.find((candidate) => hasMethod(candidate, method));
   if (owner) return owner;
-  throw new QueryError(unknownName(query._where, 'finder', type, new Set(owners.flatMap(findersOf))));
+  throw new QueryError(unknownName(query._path, 'finder', type, new Set(owners.flatMap(findersOf))));
 }
 
 /** Calls the finder of the query's table or of one of its behaviors. */
@@ -50,7 +50,7 @@ export function callFinder(query: Query, type: unknown): unknown {
   if (result === query || !isPromise(result)) return result;
   result.then(undefined, () => {});
   throw new QueryError(
-    `${query._where}: ${method}() is async. Do async work in a Model.beforeFind listener or a formatter.`,
+    `${query._path}: ${method}() is async. Do async work in a Model.beforeFind listener or a formatter.`,
   );
 }
 
@@ -58,7 +58,7 @@ export function callFinder(query: Query, type: unknown): unknown {
 export function applyFinder(query: Query, finder: unknown): void {
   if (typeof finder === 'string') return void query.find(finder);
   if (!isPlainObject(finder)) {
-    throw new QueryError(`${query._where}: expected a finder's name or { name: options }, got ${show(finder)}.`);
+    throw new QueryError(`${query._path}: expected a finder's name or { name: options }, got ${show(finder)}.`);
   }
   for (const [name, options] of Object.entries(finder)) query.find(name, options as FindOptions);
 }

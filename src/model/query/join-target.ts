@@ -5,7 +5,7 @@ import { unqualified } from '../../sql/inflect.js';
 import { nodeOf } from './expression.js';
 
 /** What `innerJoin()` and `leftJoin()` are given. */
-export function parseTarget(target: unknown, where: string): [alias: string, table: string | AliasNode['node']] {
+export function parseTarget(target: unknown, path: string): [alias: string, table: string | AliasNode['node']] {
   if (typeof target === 'string') {
     const [table, alias = unqualified(table)] = target.split(/ as /i);
     return [alias.trim(), table.trim()];
@@ -16,6 +16,6 @@ export function parseTarget(target: unknown, where: string): [alias: string, tab
   const table = entries.length === 1 && (typeof entries[0][1] === 'string' ? entries[0][1] : nodeOf(entries[0][1]));
   if (table) return [entries[0][0], table];
   throw new QueryError(
-    `${where}: expected 'table as Alias' or { Alias: table or subquery } to join, got ${show(target)}.`,
+    `${path}: expected 'table as Alias' or { Alias: table or subquery } to join, got ${show(target)}.`,
   );
 }

@@ -5,19 +5,19 @@ import { QueryError } from '../../sql/errors.js';
 const MAX_NESTING = 64;
 const MAX_ITEMS = 100_000;
 
-export function checkNesting(depth: number, where: string, what: string): void {
+export function checkNesting(depth: number, path: string, what: string): void {
   if (depth <= MAX_NESTING) return;
-  throw new QueryError(`${where}: ${what} are nested more than ${MAX_NESTING} deep. Flatten them into lists.`);
+  throw new QueryError(`${path}: ${what} are nested more than ${MAX_NESTING} deep. Flatten them into lists.`);
 }
 
-export function checkFieldCount(count: number, where: string): void {
+export function checkFieldCount(count: number, path: string): void {
   if (count > MAX_ITEMS)
-    throw new QueryError(`${where}: there are more than ${MAX_ITEMS} fields or sorts. Name each once.`);
+    throw new QueryError(`${path}: there are more than ${MAX_ITEMS} fields or sorts. Name each once.`);
 }
 
-export function checkConditionCount(count: number, where: string): void {
+export function checkConditionCount(count: number, path: string): void {
   if (count <= MAX_ITEMS) return;
   throw new QueryError(
-    `${where}: there are more than ${MAX_ITEMS} conditions. Put the values of one column in an IN list, or split the query.`,
+    `${path}: there are more than ${MAX_ITEMS} conditions. Put the values of one column in an IN list, or split the query.`,
   );
 }

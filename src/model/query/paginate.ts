@@ -33,7 +33,7 @@ export interface Paginated<Items> {
 
 interface Pageable {
   _state: QueryState;
-  _where: string;
+  _path: string;
   count(): Promise<number>;
   toArray(): Promise<unknown>;
 }
@@ -41,15 +41,15 @@ interface Pageable {
 const DEFAULT_LIMIT = 20;
 const DEFAULT_MAX_LIMIT = 100;
 
-function checkSettings(settings: PaginateSettings, where: string): Required<PaginateSettings> {
-  checkOptions(QueryError, where, settings, ['limit', 'maxLimit', 'sortableFields']);
+function checkSettings(settings: PaginateSettings, path: string): Required<PaginateSettings> {
+  checkOptions(QueryError, path, settings, ['limit', 'maxLimit', 'sortableFields']);
   const { limit = DEFAULT_LIMIT, maxLimit = DEFAULT_MAX_LIMIT, sortableFields = [] } = settings;
   if (!Array.isArray(sortableFields))
-    throw new QueryError(`${where}: expected a list of names for sortableFields, got ${show(sortableFields)}.`);
+    throw new QueryError(`${path}: expected a list of names for sortableFields, got ${show(sortableFields)}.`);
   return {
-    limit: checkWhole(QueryError, where, 'limit', limit, 1),
-    maxLimit: checkWhole(QueryError, where, 'maxLimit', maxLimit, 1),
-    sortableFields: sortableFields.map((name) => checkName(QueryError, where, 'sortable field', name)),
+    limit: checkWhole(QueryError, path, 'limit', limit, 1),
+    maxLimit: checkWhole(QueryError, path, 'maxLimit', maxLimit, 1),
+    sortableFields: sortableFields.map((name) => checkName(QueryError, path, 'sortable field', name)),
   };
 }
 
@@ -71,11 +71,11 @@ export async function paginate(
   params: unknown,
   settings: PaginateSettings,
 ): Promise<Paginated<unknown>> {
-  const { _state: state, _where: where } = query;
-  const { limit, maxLimit, sortableFields } = checkSettings(settings, where);
+  const { _state: state, _path: path } = query;
+  const { limit, maxLimit, sortableFields } = checkSettings(settings, path);
   if (state.partitionBy.length > 0 || state.fromEnd || state.beforeCursors || state.cursors?.length) {
     throw new QueryError(
-      `${where}: paginate() numbers the pages of the whole result from its start, so it cannot follow ` +
+      `${path}: paginate() numbers the pages of the whole result from its start, so it cannot follow ` +
         'partitionBy(), fromEnd(), before() or after(). Use page(), or toPage().',
     );
   }

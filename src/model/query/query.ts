@@ -31,17 +31,17 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   /** @internal */
   _state: QueryState;
   /** @internal */
-  _where: string;
+  _path: string;
   readonly #table: Table;
   readonly #runner: Runner;
 
   /** @internal */
-  constructor(table: Table, runner: Runner, state = emptyState(), where = table.getAlias()) {
+  constructor(table: Table, runner: Runner, state = emptyState(), path = table.getAlias()) {
     super();
     this.#table = table;
     this.#runner = runner;
     this._state = state;
-    this._where = where;
+    this._path = path;
   }
 
   /** The table that is being searched. */
@@ -53,7 +53,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   clone(): Query<Result, Scope> {
     const state = { ...this._state };
     state.options = { ...state.options };
-    return new Query<Result, Scope>(this.#table, this.#runner, state, this._where);
+    return new Query<Result, Scope>(this.#table, this.#runner, state, this._path);
   }
 
   /** Applies one more of the table's finders. */
@@ -90,7 +90,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
    * if (query.clause('order') === null) query.orderBy({ created: 'DESC' });
    */
   clause<Name extends keyof Clauses>(name: Name): Clauses[Name] {
-    return clauseOf(this._state, name, this._where);
+    return clauseOf(this._state, name, this._path);
   }
 
   /** Passes the results through a function, which may be async. A contained query's runs once per parent. */
@@ -100,8 +100,8 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   ): Formatted<S, Next>;
   formatResults(formatter: (results: Result[]) => unknown, mode?: unknown): Query {
     if (typeof formatter !== 'function')
-      throw new QueryError(`${this._where}: expected a function, got ${show(formatter)}.`);
-    if (mode) warnOfFormatterMode(this._where);
+      throw new QueryError(`${this._path}: expected a function, got ${show(formatter)}.`);
+    if (mode) warnOfFormatterMode(this._path);
     this._state.formatters = [...this._state.formatters, formatter];
     return this;
   }
@@ -109,7 +109,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   /** Gives entities, or with `false` plain objects. */
   enableHydration<R, S, Enabled extends boolean = true>(this: Query<R, S>, enabled?: Enabled): Hydrated<R, S, Enabled>;
   enableHydration(enabled = true): Query {
-    this._state.hydrate = checkFlag(QueryError, this._where, 'enableHydration()', enabled);
+    this._state.hydrate = checkFlag(QueryError, this._path, 'enableHydration()', enabled);
     return this;
   }
 
@@ -133,11 +133,11 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
    * await orm.transactional(() => jobs.find().orderBy('id').forUpdate({ skipLocked: true }).first());
    */
   forUpdate(options: LockOptions = {}): this {
-    checkOptions(QueryError, this._where, options, ['skipLocked', 'noWait']);
-    const skipLocked = checkFlag(QueryError, this._where, 'skipLocked', options.skipLocked ?? false);
-    const noWait = checkFlag(QueryError, this._where, 'noWait', options.noWait ?? false);
+    checkOptions(QueryError, this._path, options, ['skipLocked', 'noWait']);
+    const skipLocked = checkFlag(QueryError, this._path, 'skipLocked', options.skipLocked ?? false);
+    const noWait = checkFlag(QueryError, this._path, 'noWait', options.noWait ?? false);
     if (skipLocked && noWait)
-      throw new QueryError(`${this._where}: a locked row is either skipped or an error. Pass skipLocked or noWait.`);
+      throw new QueryError(`${this._path}: a locked row is either skipped or an error. Pass skipLocked or noWait.`);
     this._state.lock = { skipLocked, noWait };
     return this;
   }
@@ -163,7 +163,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   async firstOrFail(options?: RunOptions): Promise<Result> {
     const first = await this.first(options);
     if (first !== null) return first;
-    throw new RecordNotFoundError(`${this._where}: no row matches the query. Use first() where there may be none.`);
+    throw new RecordNotFoundError(`${this._path}: no row matches the query. Use first() where there may be none.`);
   }
 
   /** How many rows match, whatever the limit and offset. */
@@ -195,7 +195,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   ): Promise<Paginated<AllOf<S, Result>>>;
   paginate(params?: unknown, settings: PaginateSettings = {}): Promise<Paginated<unknown>> {
     const query = this.clone();
-    return this.#table._context.database.call(this._where, () => paginate(query, params, settings));
+    return this.#table._context.database.call(this._path, () => paginate(query, params, settings));
   }
 
   /**
@@ -207,7 +207,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   stream(options: StreamOptions = {}): AsyncGenerator<Result, void> {
     if (this._state.formatters.some(nestsRows))
       throw new QueryError(
-        `${this._where}: a tree cannot be streamed, since it would break between batches. Use toArray().`,
+        `${this._path}: a tree cannot be streamed, since it would break between batches. Use toArray().`,
       );
     return this.#runner.stream(this.clone(), options) as AsyncGenerator<Result, void>;
   }
@@ -224,7 +224,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
 
   /** @internal A query that is sent as a response would give away its conditions. */
   toJSON(): never {
-    throw new QueryError(`${this._where}: a query is not its results. Call await query.toArray() first.`);
+    throw new QueryError(`${this._path}: a query is not its results. Call await query.toArray() first.`);
   }
 
   /** Part of Kysely's `Expression`. */
@@ -255,10 +255,10 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   /** @internal A finder or callback may return a changed clone in place of the query that it was given. */
   _adopt(returned: unknown): void {
     if (returned === this || !(returned instanceof Query)) return;
-    if (returned.#table === this.#table && returned._where === this._where) this._state = returned._state;
+    if (returned.#table === this.#table && returned._path === this._path) this._state = returned._state;
     else
       throw new QueryError(
-        `${this._where}: a finder or callback returned another query. Change the one that it is given.`,
+        `${this._path}: a finder or callback returned another query. Change the one that it is given.`,
       );
   }
 }

@@ -18,7 +18,7 @@ export class Resolver {
    */
   constructor(
     readonly source: Source,
-    readonly where: string,
+    readonly path: string,
     private readonly prefers: 'column' | 'alias' | 'stored' = 'column',
     private readonly found?: Term[],
   ) {}
@@ -70,10 +70,10 @@ export class Resolver {
         ...source.computed.keys(),
         ...joined.flatMap((other) => other.fieldNames().map((field) => `${other.alias}.${field}`)),
       ];
-      return new QueryError(unknownName(this.where, 'column', name, choices));
+      return new QueryError(unknownName(this.path, 'column', name, choices));
     }
     const aliases = new Set(this.source.visible().map((known) => known.alias));
-    const message = unknownName(this.where, `table alias in ${show(name)}:`, alias, aliases);
+    const message = unknownName(this.path, `table alias in ${show(name)}:`, alias, aliases);
     return new QueryError(
       `${message} A to-one or a single result can be named once it is contained. To-many associations are joined by matching(), innerJoinWith() or leftJoinWith().`,
     );
@@ -88,7 +88,7 @@ export class Resolver {
     }
     const node = nodeOf(field);
     if (node) return this.expression(node);
-    throw new QueryError(`${this.where}: expected a column's name or a Kysely expression, got ${show(field)}.`);
+    throw new QueryError(`${this.path}: expected a column's name or a Kysely expression, got ${show(field)}.`);
   }
 
   expression(node: OperationNode): Term {

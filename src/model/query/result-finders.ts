@@ -12,18 +12,18 @@ type Reader = (row: Row) => unknown;
 const nesters = new WeakSet<object>();
 
 /** A reader for each part of an option such as `keyField`. */
-function readersOf({ _where: where }: Query, option: string, given: unknown): Reader[] {
+function readersOf({ _path: path }: Query, option: string, given: unknown): Reader[] {
   const parts = toList(given);
   if (parts.length === 0 || !parts.every((part) => typeof part === 'string' || typeof part === 'function')) {
     throw new QueryError(
-      `${where}: expected a field's name, a list of names or a function for ${option}, got ${show(given)}.`,
+      `${path}: expected a field's name, a list of names or a function for ${option}, got ${show(given)}.`,
     );
   }
   const readerOf = (field: string) => (row: Row) => {
     const value: unknown =
       field in Object(row) ? row[field] : field.split('.').reduce((found, name) => found && found[name], row);
     if (value !== undefined) return value;
-    throw new QueryError(`${where}: the rows have no field '${field}' for ${option}. Select it, or name another.`);
+    throw new QueryError(`${path}: the rows have no field '${field}' for ${option}. Select it, or name another.`);
   };
   return parts.map((part) => (typeof part === 'string' ? readerOf(part) : (part as Reader)));
 }
@@ -42,11 +42,11 @@ function joined(readers: readonly Reader[], separator: string): Reader {
 export function findList(query: Query, { keyField, valueField, groupField, valueSeparator = ' ' }: ListOptions): Query {
   const table = query.getRepository();
   if (typeof valueSeparator !== 'string')
-    throw new QueryError(`${query._where}: expected text for valueSeparator, got ${show(valueSeparator)}.`);
+    throw new QueryError(`${query._path}: expected text for valueSeparator, got ${show(valueSeparator)}.`);
   return query.formatResults((rows) => {
     const key = table._primaryKey();
     if (keyField === undefined && key.length !== 1)
-      throw new QueryError(`${query._where}: a list needs one column as its key. Pass keyField.`);
+      throw new QueryError(`${query._path}: a list needs one column as its key. Pass keyField.`);
     const keyOf = joined(readersOf(query, 'keyField', keyField ?? key), ';');
     const valueOf = joined(readersOf(query, 'valueField', valueField ?? table.getDisplayField()), valueSeparator);
     const groupOf =
@@ -64,16 +64,16 @@ export function findList(query: Query, { keyField, valueField, groupField, value
 /** Makes a query give trees. A row whose parent is not among the results, or is itself, is a root. */
 export function findThreaded(query: Query, { keyField, parentField, nestingKey = 'children' }: ThreadedOptions): Query {
   const table = query.getRepository();
-  checkName(QueryError, query._where, 'nestingKey', nestingKey);
+  checkName(QueryError, query._path, 'nestingKey', nestingKey);
   const nest = (rows: Row[]): Row[] => {
     const schema = table.getSchema();
     const convention = !schema.hasColumn('parent_id') && schema.hasColumn('parentId') ? 'parentId' : 'parent_id';
     const key = readersOf(query, 'keyField', keyField ?? table._primaryKey());
     const parentKey = readersOf(query, 'parentField', parentField ?? convention);
     if (key.length !== parentKey.length)
-      throw new QueryError(`${query._where}: keyField and parentField differ in length. Name as many fields in each.`);
+      throw new QueryError(`${query._path}: keyField and parentField differ in length. Name as many fields in each.`);
     if (schema.hasColumn(nestingKey))
-      throw new QueryError(`${query._where}: '${nestingKey}' is a column. Pass another name as nestingKey.`);
+      throw new QueryError(`${query._path}: '${nestingKey}' is a column. Pass another name as nestingKey.`);
 
     const children = new Map<Row, Row[]>(rows.map((row) => [row, []]));
     const byKey = new Map(rows.map((row) => [tokenOf(row, key), row]));
@@ -91,7 +91,7 @@ export function findThreaded(query: Query, { keyField, parentField, nestingKey =
     }
     if (reached.length === rows.length) return roots;
     throw new QueryError(
-      `${query._where}: some rows are their own ancestors, so they are in no tree. Mend their parents, or leave them out.`,
+      `${query._path}: some rows are their own ancestors, so they are in no tree. Mend their parents, or leave them out.`,
     );
   };
   nesters.add(nest);

@@ -60,7 +60,7 @@ function parseOne(given: unknown, resolver: Resolver): OrderTerm[] {
   const withDirection = (field: unknown, direction: unknown): OrderTerm => {
     const term = resolver.term(field);
     if (!isDirection(direction))
-      throw new QueryError(unknownName(resolver.where, 'sort direction', direction, DIRECTIONS));
+      throw new QueryError(unknownName(resolver.path, 'sort direction', direction, DIRECTIONS));
     return { term, ...directionIn(direction)[1] };
   };
   if (typeof input === 'string') {
@@ -74,7 +74,7 @@ function parseOne(given: unknown, resolver: Resolver): OrderTerm[] {
   if (node) return parseFragment(node, resolver);
   if (isPlainObject(input)) return Object.entries(input).map(([name, direction]) => withDirection(name, direction));
   if (!Array.isArray(input))
-    throw new QueryError(`${resolver.where}: expected a sort such as { votes: 'DESC' }, got ${show(input)}.`);
+    throw new QueryError(`${resolver.path}: expected a sort such as { votes: 'DESC' }, got ${show(input)}.`);
   const isPair = input.length === 2 && isDirection(input[1]) && !resolver.find(input[1])?.column;
   return isPair ? [withDirection(input[0], input[1])] : input.flatMap((item) => parseOne(item, resolver));
 }

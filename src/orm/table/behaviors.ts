@@ -21,19 +21,19 @@ export class Behaviors {
 
   add(behavior: string | BehaviorClass, config: object): void {
     const { table } = this;
-    const where = table.getAlias();
+    const path = table.getAlias();
     const shipped = table._context.behaviors;
     const Class = typeof behavior === 'string' ? shipped.get(behavior) : behavior;
     if (typeof behavior === 'string' && !Class) {
       throw new ConfigurationError(
-        `${unknownName(where, 'behavior', behavior, shipped.keys())} Pass your own as a class.`,
+        `${unknownName(path, 'behavior', behavior, shipped.keys())} Pass your own as a class.`,
       );
     }
     if (!(Class?.prototype instanceof Behavior))
-      throw new ConfigurationError(`${where}: expected a class that extends Behavior, got ${show(behavior)}.`);
+      throw new ConfigurationError(`${path}: expected a class that extends Behavior, got ${show(behavior)}.`);
     if (this.all.some((added) => added.constructor === Class)) {
       throw new ConfigurationError(
-        `${where}: it has the behavior ${this.#nameOf(Class)} already. Change that one with getBehavior().setConfig().`,
+        `${path}: it has the behavior ${this.#nameOf(Class)} already. Change that one with getBehavior().setConfig().`,
       );
     }
     const instance = new Class(table, config as never);
@@ -41,7 +41,7 @@ export class Behaviors {
       const isUnknown =
         name in instance.getConfig() && !(name in (instance.constructor as typeof Behavior).defaultConfig);
       if (isUnknown)
-        warnOnce(`${where}'s ${this.#nameOf(Class)}: the ORM does not act on the setting ${name}. ${advice}`);
+        warnOnce(`${path}'s ${this.#nameOf(Class)}: the ORM does not act on the setting ${name}. ${advice}`);
     }
     instance.initialize(instance.getConfig());
     this.all.push(instance);

@@ -288,11 +288,11 @@ export abstract class TableDefinition {
     alias: string,
     options: object,
   ): Kind {
-    const where = `${this.#alias}.${checkName(ConfigurationError, this.#alias, 'association', alias)}`;
+    const path = `${this.#alias}.${checkName(ConfigurationError, this.#alias, 'association', alias)}`;
     if (alias.includes('.'))
-      throw new ConfigurationError(`${where}: an association's name cannot have a dot. Name the table with className.`);
+      throw new ConfigurationError(`${path}: an association's name cannot have a dot. Name the table with className.`);
     if (this.#associations.has(alias))
-      throw new ConfigurationError(`${where}: the association is declared twice. Give one another name.`);
+      throw new ConfigurationError(`${path}: the association is declared twice. Give one another name.`);
     const association = new Class(this._table, alias)._configure(options);
     this.#associations.set(alias, association);
     // A class field that only declares the property has set it to undefined by now.

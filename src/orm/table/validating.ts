@@ -32,9 +32,9 @@ export abstract class TableValidating extends TableFinding {
   /** Sets the schema that is used unless another is named. */
   setValidator(schema: StandardSchemaV1): this;
   setValidator(first: string | StandardSchemaV1, second?: StandardSchemaV1): this {
-    const where = this.getAlias();
+    const path = this.getAlias();
     const [name, schema] = typeof first === 'string' ? [first, second] : [DEFAULT, first];
-    this.#validators.set(checkName(ConfigurationError, where, 'validator', name), checkValidator(where, schema));
+    this.#validators.set(checkName(ConfigurationError, path, 'validator', name), checkValidator(path, schema));
     return this;
   }
 
@@ -71,9 +71,9 @@ export abstract class TableValidating extends TableFinding {
 
   /** Checks the rules as a save or delete would, without writing. A failure leaves its errors on the entity. */
   async checkRules(entity: Entity, operation: Operation = 'create', options: Row = {}): Promise<boolean> {
-    const where = this.getAlias();
-    checkChoice(QueryError, where, 'operation', operation, OPERATIONS);
-    checkOptions(QueryError, where, options);
+    const path = this.getAlias();
+    checkChoice(QueryError, path, 'operation', operation, OPERATIONS);
+    checkOptions(QueryError, path, options);
     return this._rules.check(checkEntity(this._table, entity), operation, { ...options });
   }
 

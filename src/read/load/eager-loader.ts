@@ -3,7 +3,6 @@ import type { Association } from '../../model/association/association.js';
 import type { Database } from '../../db/database.js';
 import type { Session } from '../../db/session.js';
 import type { Dialect } from '../../engines/dialect.js';
-import type { Now } from '../../db/drivers/connection.js';
 import type { Page } from '../paging/page.js';
 import { type Planned, planned } from '../plan/plan-cache.js';
 import { positionIn } from '../plan/positions.js';
@@ -19,7 +18,7 @@ import { toNode } from '../../sql/fragment.js';
 import { compileFor } from '../../sql/template.js';
 import { checkOptions, checkWhole, show } from '../../sql/check.js';
 import { QueryError, TransactionError } from '../../sql/errors.js';
-import { andThen, runSteps, runStepsNow } from '../../sql/steps.js';
+import { andThen, runSteps, runStepsNow, type MaybePromise } from '../../sql/maybe-promise.js';
 import type { Query } from '../../model/query/query.js';
 import { Execution, serverFor, type Step } from './execution.js';
 import { explainSteps } from './explain.js';
@@ -65,7 +64,7 @@ export class EagerLoader implements Runner {
   count(query: Query<unknown>, options: RunOptions): Promise<number> {
     return this.#run(query, options, planCount, async (statement, execution) => {
       const queries = [compileFor(this.context.dialect, statement, execution.values)];
-      const [[count]] = await execution.rows({ where: query._where, queries });
+      const [[count]] = await execution.rows({ path: query._path, queries });
       return Number(count);
     });
   }
@@ -81,10 +80,10 @@ export class EagerLoader implements Runner {
 
   /** Each batch continues after the last row of the one before, so the millionth row costs what the first does. */
   async *stream(query: Query<unknown>, options: StreamOptions): AsyncGenerator<unknown, void> {
-    const where = query._where;
+    const path = query._path;
     const { database } = this.context;
-    checkOptions(QueryError, where, options, ['signal', 'batchSize']);
-    const size = checkWhole(QueryError, where, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
+    checkOptions(QueryError, path, options, ['signal', 'batchSize']);
+    const size = checkWhole(QueryError, path, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
     const call = await this.#plan(query, options, planStream);
     const { plan } = call.plan;
     const server = serverFor(database, call.find);
@@ -92,7 +91,7 @@ export class EagerLoader implements Runner {
     let position: Stored[] | undefined;
     while (left > 0) {
       const limit = Math.min(size, left);
-      const results = await database.read(where, async (transaction) => {
+      const results = await database.read(path, async (transaction) => {
         const execution = executionOf(call, transaction ?? server);
         const rows = await rowsAfter(plan, { limit, offset, withTies: false }, position, execution);
         left = rows.length < limit ? 0 : left - limit;
@@ -118,12 +117,12 @@ export class EagerLoader implements Runner {
     query: Query<unknown>,
     options: RunOptions,
     make: (find: Prepared) => Plan,
-    use: (plan: Plan, execution: Execution) => Now<Result>,
+    use: (plan: Plan, execution: Execution) => MaybePromise<Result>,
     steps?: Step[],
   ): Promise<Result> {
     const { database } = this.context;
-    return database.read(query._where, (transaction) => {
-      checkOptions(QueryError, query._where, options, RUN_OPTIONS);
+    return database.read(query._path, (transaction) => {
+      checkOptions(QueryError, query._path, options, RUN_OPTIONS);
       return andThen(this.#plan(query, options, make), (call) =>
         use(call.plan, executionOf(call, transaction ?? serverFor(database, call.find), steps)),
       );
@@ -131,13 +130,13 @@ export class EagerLoader implements Runner {
   }
 
   /** Gives a promise only where it must wait, which a small find would feel. */
-  #plan<Plan>(query: Query<unknown>, options: RunOptions, make: (find: Prepared) => Plan): Now<Call<Plan>> {
+  #plan<Plan>(query: Query<unknown>, options: RunOptions, make: (find: Prepared) => Plan): MaybePromise<Call<Plan>> {
     return this.context.catalog.withKnownTables(() =>
       // Listeners change the query, and this may run twice.
       andThen(runSteps(prepare(query.clone() as Query)), (find) => {
         const signal = options.signal ?? find.state.options.signal;
         if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
-          throw new QueryError(`${find.where}: expected an AbortSignal, got ${show(signal)}.`);
+          throw new QueryError(`${find.path}: expected an AbortSignal, got ${show(signal)}.`);
         const { plan, values } = planned(find, make);
         return { plan, values, find, signal };
       }),
@@ -148,7 +147,7 @@ export class EagerLoader implements Runner {
 function executionOf({ find, values, signal }: Call<unknown>, session: Session, steps?: Step[]): Execution {
   if (find.state.lock && !session.isTransaction)
     throw new TransactionError(
-      `${find.where}: forUpdate() holds its locks until a transaction ends. Run it inside transactional().`,
+      `${find.path}: forUpdate() holds its locks until a transaction ends. Run it inside transactional().`,
     );
   return new Execution(session, values, signal, steps);
 }
@@ -156,7 +155,7 @@ function executionOf({ find, values, signal }: Call<unknown>, session: Session, 
 function prepareNow(query: Query<unknown>): Prepared {
   const refusal = (): Error =>
     new QueryError(
-      `${query._where}: a listener or callback is async, so the SQL cannot be built at once. Use await query.explain(), or run the query.`,
+      `${query._path}: a listener or callback is async, so the SQL cannot be built at once. Use await query.explain(), or run the query.`,
     );
   return runStepsNow(prepare(query as Query), refusal);
 }

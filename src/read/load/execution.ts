@@ -1,7 +1,6 @@
 import type { CompiledQuery } from 'kysely';
 import type { Database } from '../../db/database.js';
 import type { Session } from '../../db/session.js';
-import type { Now } from '../../db/drivers/connection.js';
 import type { Partition } from '../top-n/partition.js';
 import type { Statements } from '../top-n/statements.js';
 import type { Load, Plan } from '../plan/plan.js';
@@ -9,10 +8,11 @@ import type { Prepared } from '../prepare/prepared.js';
 import { NONE } from '../../model/query/state.js';
 import type { Stored } from '../../schema/types.js';
 import type { CallValues, Parameter } from '../../sql/parameters.js';
+import type { MaybePromise } from '../../sql/maybe-promise.js';
 
 /** A step of a find, as `explain()` records it. */
 export interface Step extends Statements {
-  where: string;
+  path: string;
   partition?: Partition;
   plan?: Plan;
   isPlain?: boolean;
@@ -59,14 +59,14 @@ export class Execution {
   }
 
   /** The rows of all of a step's batches. */
-  rows(step: Step, untyped: readonly number[] = NONE): Now<Stored[][]> {
+  rows(step: Step, untyped: readonly number[] = NONE): MaybePromise<Stored[][]> {
     this.steps?.push(step);
     return step.queries.length === 1 ? this.#read(step, step.queries[0], untyped) : this.#readAll(step, untyped);
   }
 
-  #read({ where, isPlain }: Step, query: CompiledQuery, untyped: readonly number[]): Now<Stored[][]> {
+  #read({ path, isPlain }: Step, query: CompiledQuery, untyped: readonly number[]): MaybePromise<Stored[][]> {
     this.signal?.throwIfAborted();
-    return this.session.rowsNow(query, untyped, where, isPlain, this.signal);
+    return this.session.rowsNow(query, untyped, path, isPlain, this.signal);
   }
 
   async #readAll(step: Step, untyped: readonly number[]): Promise<Stored[][]> {

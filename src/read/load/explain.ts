@@ -8,22 +8,22 @@ import type { Step } from './execution.js';
 export async function explainSteps(steps: readonly Step[], session: Session): Promise<Explanation> {
   const statements: ExplainedStatement[] = [];
   const plans = new Map<CompiledQuery, string[]>();
-  for (const { where, queries, strategy, reason, partition, sentWith, plan: own } of steps) {
+  for (const { path, queries, strategy, reason, partition, sentWith, plan: own } of steps) {
     for (const query of sentWith?.queries ?? queries) {
       const { sql, parameters } = query;
       const plan =
-        plans.get(query) ?? (await session.server.dialect.planner.explain(session.runner(where), toNode(query.query)));
+        plans.get(query) ?? (await session.server.dialect.planner.explain(session.runner(path), toNode(query.query)));
       plans.set(query, plan);
-      const statement = { path: where, sentWith: sentWith?.where, sql, parameters, strategy, reason, plan };
+      const statement = { path, sentWith: sentWith?.path, sql, parameters, strategy, reason, plan };
       const whole: ExplainedStatement = { ...statement, missingIndex: partition && missingIndex(partition) };
       statements.push(whole);
       for (const { use, seeks } of query === (sentWith?.queries ?? queries)[0] ? (own?.lookups ?? []) : []) {
         const part = { ...choiceOf(seeks), missingIndex: missingIndex(use) };
         // The groups of partitionBy(), or the target of a via, are the statement's own business.
-        if (use.where === where)
+        if (use.path === path)
           Object.assign(whole, { ...(!strategy && part), missingIndex: whole.missingIndex ?? part.missingIndex });
         else if (seeks !== undefined || part.missingIndex)
-          statements.push({ ...statement, path: use.where, sentWith: sentWith?.where ?? where, ...part });
+          statements.push({ ...statement, path: use.path, sentWith: sentWith?.path ?? path, ...part });
       }
     }
   }

@@ -12,7 +12,7 @@ import type { Execution } from './execution.js';
 const MOST_GROUPS = 1000;
 
 /** Reads the values of a `partitionBy()` one after the other, and gives them to the call as a key list. */
-export async function walkGroups(where: string, { select, list }: GroupWalk, execution: Execution): Promise<void> {
+export async function walkGroups(path: string, { select, list }: GroupWalk, execution: Execution): Promise<void> {
   const { dialect, columns } = select;
   const keys: NumberedKey[] = [];
   const first = fill(fetching(select, ONE_ROW), execution.values);
@@ -20,7 +20,7 @@ export async function walkGroups(where: string, { select, list }: GroupWalk, exe
   while (keys.length <= MOST_GROUPS) {
     const last = keys.at(-1)?.values;
     const statement = last ? next(boundPosition(select, last) as Sql[]) : first;
-    const [row] = await execution.rows({ where: `${where} (groups)`, queries: [dialect.compile(statement)] });
+    const [row] = await execution.rows({ path: `${path} (groups)`, queries: [dialect.compile(statement)] });
     // explain() shows the first of them.
     if (last) execution.steps?.pop();
     if (!row) break;

@@ -10,7 +10,7 @@ import { checkCallback } from '../../model/query/contain.js';
 import type { QueryCallback } from '../../model/query/inputs.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
-import { runSteps } from '../../sql/steps.js';
+import { runSteps } from '../../sql/maybe-promise.js';
 import type { Query } from '../../model/query/query.js';
 import { Execution, serverFor } from './execution.js';
 import { ParentKeys } from './parent-keys.js';
@@ -18,14 +18,14 @@ import { attach, byOrdinal, format, loadAssociation, loaderFor, objectsOf } from
 
 // Loading for rows that are already there.
 
-function checkOwners(owners: unknown, where: string, what: string): void {
+function checkOwners(owners: unknown, path: string, what: string): void {
   const odd = Array.isArray(owners) ? owners.findIndex((owner) => typeof owner !== 'object' || owner === null) : 0;
   if (odd >= 0)
-    throw new QueryError(`${where}: expected ${what}, got ${show(Array.isArray(owners) ? owners[odd] : owners)}.`);
+    throw new QueryError(`${path}: expected ${what}, got ${show(Array.isArray(owners) ? owners[odd] : owners)}.`);
 }
 
-function keysOf(owners: readonly object[], { link }: Load, where: string): ParentKeys {
-  const rows = owners.map((owner) => link.sourceKey.map((column) => storedValue(owner, column, where)));
+function keysOf(owners: readonly object[], { link }: Load, path: string): ParentKeys {
+  const rows = owners.map((owner) => link.sourceKey.map((column) => storedValue(owner, column, path)));
   return new ParentKeys(link, rows, [...link.sourceKey.keys()]);
 }
 
@@ -43,7 +43,7 @@ function withLoads<T>(
   use: (loads: Load[], execution: Execution) => Promise<T>,
 ): Promise<T> {
   const { database, catalog } = query.getRepository()._context;
-  return database.read(query._where, async (transaction) => {
+  return database.read(query._path, async (transaction) => {
     const { find, plan, values } = await catalog.withKnownTables(async () => {
       const prepared = await runSteps(prepareBelow(query, 0, false));
       return { find: prepared, ...planned(prepared, make) };
@@ -54,10 +54,10 @@ function withLoads<T>(
 
 /** Loads what a query contains into its owners. */
 export async function loadInto(query: Query, owners: readonly object[]): Promise<void> {
-  checkOwners(owners, query._where, 'entities to load into');
+  checkOwners(owners, query._path, 'entities to load into');
   query._state.hydrate = owners.length === 0 || owners[0] instanceof Tracked;
   await withLoads(query, planLoads, async (loads, execution) => {
-    const keys = loads.map((load) => keysOf(owners, load, query._where));
+    const keys = loads.map((load) => keysOf(owners, load, query._path));
     for (const [i, load] of loads.entries()) {
       const values = await loadAssociation(load, keys[i], undefined, execution);
       owners.forEach((owner, n) => load.properties.forEach((name, at) => attach(owner, name, values[at][n])));
@@ -71,13 +71,13 @@ export async function loadFor(
   parents: readonly object[],
   callback: QueryCallback | undefined,
 ): Promise<Page<unknown>[]> {
-  const where = association._where;
-  checkOwners(parents, where, 'a list of entities to load for');
+  const path = association._path;
+  checkOwners(parents, path, 'a list of entities to load for');
   const query: Query = association.getSource().find();
-  query._state.contain = [{ path: [association.getName()], options: { queryBuilder: checkCallback(callback, where) } }];
+  query._state.contain = [{ path: [association.getName()], options: { queryBuilder: checkCallback(callback, path) } }];
   return withLoads(query, planPages, async ([load], execution) => {
     const { plan } = load;
-    const keys = keysOf(parents, load, where);
+    const keys = keysOf(parents, load, path);
     const { rows, ordinals, pages } = await loaderFor(load, keys, execution).children(undefined);
     const rowLists = byOrdinal(rows, ordinals, keys.keys.length);
     const lists = byOrdinal(await objectsOf(plan, rows, undefined, execution), ordinals, keys.keys.length);
@@ -86,7 +86,7 @@ export async function loadFor(
       results.set(ordinal, await format([...(lists[ordinal] ?? [])], plan.formatters, execution));
     const { cursors } = plan.positions!.bounds.in(execution.values);
     return keys.ownerOrdinals.map((ordinal) =>
-      pageOf(where, lists[ordinal] ?? [], results.get(ordinal), pages?.[ordinal] ?? NO_PAGE, (i) =>
+      pageOf(path, lists[ordinal] ?? [], results.get(ordinal), pages?.[ordinal] ?? NO_PAGE, (i) =>
         cursors.write(keys.keys[ordinal].values, positionIn(rowLists[ordinal][i], plan.positions!)),
       ),
     );

@@ -1,5 +1,4 @@
 import { keyName } from '../../engines/keys.js';
-import type { Now } from '../../db/drivers/connection.js';
 import { Tracked } from '../../model/entity/state.js';
 import { NO_PAGE } from '../paging/page.js';
 import { childrenOf, filterFor } from '../top-n/parents.js';
@@ -17,6 +16,7 @@ import type { Execution } from './execution.js';
 import { ParentKeys } from './parent-keys.js';
 import { SelectLoader } from './select-loader.js';
 import { SelectWithPivotLoader } from './select-with-pivot-loader.js';
+import type { MaybePromise } from '../../sql/maybe-promise.js';
 
 export function attach(owner: object, name: string, value: unknown): void {
   if (owner instanceof Tracked) Tracked.setLoaded(owner, name, value);
@@ -57,7 +57,7 @@ export function objectsOf(
   rows: Stored[][],
   repeat: Select | undefined,
   execution: Execution,
-): Now<object[]> {
+): MaybePromise<object[]> {
   const isWhole = plan.loads.length + plan.joinedFormatters.length === 0;
   return isWhole ? plan.hydrate(rows, NONE) : withContained(plan, rows, repeat, execution);
 }

@@ -1,5 +1,4 @@
 import type { CompiledQuery } from 'kysely';
-import type { Now } from '../../db/drivers/connection.js';
 import { type Page, pageOf } from '../paging/page.js';
 import { limited } from '../paging/range.js';
 import { aloneOf, combinedWith, type FirstStatement } from '../plan/first-statement.js';
@@ -11,7 +10,7 @@ import { fetching, ONE_ROW, type RowRange } from '../../model/query/select.js';
 import type { Stored } from '../../schema/types.js';
 import type { CallValues } from '../../sql/parameters.js';
 import { compileFor, reusable } from '../../sql/template.js';
-import { andThen } from '../../sql/steps.js';
+import { andThen, type MaybePromise } from '../../sql/maybe-promise.js';
 import type { Execution, Step } from './execution.js';
 import { walkGroups } from './group-walk.js';
 import { format, objectsOf } from './results.js';
@@ -50,17 +49,17 @@ export function firstStatementOf(
 }
 
 /** The root's rows in the order in which they are read. Those of its children that came along stay with the execution. */
-function rootRows(root: RootPlan, execution: Execution): Now<Stored[][]> {
+function rootRows(root: RootPlan, execution: Execution): MaybePromise<Stored[][]> {
   const { plan } = root;
   const [{ untyped, split, combined }, query] = firstStatementOf(root, execution.values);
-  const step: Step = { where: plan.where, plan, queries: [query], isPlain: plan.isPlain && !split };
+  const step: Step = { path: plan.path, plan, queries: [query], isPlain: plan.isPlain && !split };
   const rows = execution.rows(step, untyped);
   if (!split) return rows;
   return andThen(rows, (all) => {
     const lists = split(all);
     combined.forEach(({ load, partition, reason }, i) => {
       execution.steps?.push({
-        where: partition.where,
+        path: partition.path,
         plan: load.plan,
         queries: [],
         partition,
@@ -74,10 +73,10 @@ function rootRows(root: RootPlan, execution: Execution): Now<Stored[][]> {
   });
 }
 
-export function loadList(root: RootPlan, execution: Execution): Now<unknown> {
+export function loadList(root: RootPlan, execution: Execution): MaybePromise<unknown> {
   const { plan } = root;
   const found = plan.walk
-    ? walkGroups(plan.where, plan.walk, execution).then(() => rootRows(root, execution))
+    ? walkGroups(plan.path, plan.walk, execution).then(() => rootRows(root, execution))
     : rootRows(root, execution);
   const objects = andThen(found, (rows) =>
     objectsOf(
@@ -106,7 +105,7 @@ export async function loadPage(root: RootPlan, execution: Execution): Promise<Pa
   if (plan.select.isReversed) rows.reverse();
   const objects = await objectsOf(plan, rows, undefined, execution);
   const results = await format([...objects], plan.formatters, execution);
-  return pageOf(plan.where, objects, results, { hasMore, endCursor }, (i) =>
+  return pageOf(plan.path, objects, results, { hasMore, endCursor }, (i) =>
     cursors.write([], positionIn(rows[i], positions)),
   );
 }
@@ -116,8 +115,8 @@ export function rowsAfter(
   range: RowRange,
   position: Stored[] | undefined,
   execution: Execution,
-): Now<Stored[][]> {
+): MaybePromise<Stored[][]> {
   const { values } = execution;
   const query = compileFor(plan.select.dialect, fetching(...rowsOf(plan, range, values, position)), values);
-  return execution.rows({ where: plan.where, queries: [query] }, plan.untyped);
+  return execution.rows({ path: plan.path, queries: [query] }, plan.untyped);
 }

@@ -1,4 +1,3 @@
-import type { Now } from '../../db/drivers/connection.js';
 import type { Cursor } from '../paging/cursor.js';
 import type { PageInfo } from '../paging/page.js';
 import { sortByOrdinal } from '../top-n/memory-sort.js';
@@ -11,7 +10,7 @@ import { isPartial, ONE_ROW } from '../../model/query/select.js';
 import type { Stored } from '../../schema/types.js';
 import { CursorError } from '../../sql/errors.js';
 import { chunks } from '../../sql/object.js';
-import { andThen } from '../../sql/steps.js';
+import { andThen, type MaybePromise } from '../../sql/maybe-promise.js';
 import type { Execution } from './execution.js';
 import type { ParentKeys } from './parent-keys.js';
 
@@ -66,15 +65,15 @@ export class SelectLoader {
     return children;
   }
 
-  protected rows(parents: Parents, partition = this.load.partition): Now<Stored[][]> {
+  protected rows(parents: Parents, partition = this.load.partition): MaybePromise<Stored[][]> {
     return this.execution.kept(this.load) ?? this.fetch(partition, parents);
   }
 
-  protected fetch(partition: Partition, parents: Parents): Now<Stored[][]> {
+  protected fetch(partition: Partition, parents: Parents): MaybePromise<Stored[][]> {
     return this.#ends.size === 0 ? this.#send(partition, parents) : this.#sendUpToEnds(partition, parents);
   }
 
-  #send(partition: Partition, parents: Parents): Now<Stored[][]> {
+  #send(partition: Partition, parents: Parents): MaybePromise<Stored[][]> {
     const { plan, filterStrategy } = this.load;
     const { queries, strategy, reason, rankAt } = fetchStatements(
       partition,
@@ -84,7 +83,7 @@ export class SelectLoader {
     );
     const isPlain = plan.isPlain && strategy === 'seek';
     const rows = this.execution.rows(
-      { where: plan.where, plan, partition, queries, strategy, reason, isPlain },
+      { path: plan.path, plan, partition, queries, strategy, reason, isPlain },
       plan.untyped,
     );
     return rankAt === undefined ? rows : andThen(rows, (found) => byRank(found, rankAt));
@@ -107,7 +106,7 @@ export class SelectLoader {
       const ordinal = this.keys.ordinalOfKey(cursor.key);
       if (ordinal === undefined) continue;
       if (cursors.has(ordinal))
-        throw new CursorError(`${this.load.plan.where}: two cursors belong to one parent. Pass only its latest.`);
+        throw new CursorError(`${this.load.plan.path}: two cursors belong to one parent. Pass only its latest.`);
       cursors.set(ordinal, cursor);
     }
     return cursors;
@@ -162,7 +161,7 @@ export class SelectLoader {
 
   async #counts(parents: Parents): Promise<number[]> {
     const { load, keys, execution } = this;
-    const step = { where: `${load.plan.where} (count)`, ...countStatements(load.partition, parents, execution.values) };
+    const step = { path: `${load.plan.path} (count)`, ...countStatements(load.partition, parents, execution.values) };
     const keyAt = load.foreignKeyAt?.map((_at, i) => i + 1);
     const counts = new Array<number>(keys.keys.length).fill(0);
     for (const row of await execution.rows(step)) {

@@ -35,7 +35,7 @@ function fromJson(value: unknown): Stored {
 
 /** The sorted list that cursors point into. */
 export interface CursorScope {
-  where: string;
+  path: string;
   dialect: Dialect;
   table: string;
   /** Null for a root query. */
@@ -74,15 +74,13 @@ export class Cursors {
   readAll(texts: readonly string[] = []): Cursor[] {
     const cursors = [...new Set(texts)].map((text) => this.#read(text));
     if (this.scope.association !== null || cursors.length < 2) return cursors;
-    throw new CursorError(`${this.scope.where}: a query goes on from one cursor, not several. Pass only its latest.`);
+    throw new CursorError(`${this.scope.path}: a query goes on from one cursor, not several. Pass only its latest.`);
   }
 
   write(key: readonly Stored[], position: readonly Stored[]): string {
     const text = this.#spell(JSON.stringify([key.map(toJson), position.map(toJson)]));
     if (text.length <= LONGEST_CURSOR) return text;
-    throw new QueryError(
-      `${this.scope.where}: a row's sort values are too long for a cursor. Sort by shorter columns.`,
-    );
+    throw new QueryError(`${this.scope.path}: a row's sort values are too long for a cursor. Sort by shorter columns.`);
   }
 
   #spell(payload: string): string {
@@ -91,12 +89,12 @@ export class Cursors {
   }
 
   #read(text: string): Cursor {
-    const { where, foreignKey, order, association } = this.scope;
+    const { path, foreignKey, order, association } = this.scope;
     const advice =
       association === null
         ? "Pass a cursor of this query and sort, unchanged. An association's goes in the contain callback."
         : 'Pass an endCursor of this association and sort, unchanged.';
-    const refuse = (problem: string): CursorError => new CursorError(`${where}: the cursor ${problem}. ${advice}`);
+    const refuse = (problem: string): CursorError => new CursorError(`${path}: the cursor ${problem}. ${advice}`);
     if (text.length > LONGEST_CURSOR) throw refuse(`is longer than ${LONGEST_CURSOR} characters`);
     const payload = Buffer.from(text.slice(VERSION.length + CHECKSUM_LENGTH), 'base64url').toString();
     if (text !== this.#spell(payload)) {

@@ -33,7 +33,7 @@ export const NO_PAGE: PageInfo = { hasMore: false, endCursor: null };
  * @param results What the formatters have made of them.
  */
 export function pageOf(
-  where: string,
+  path: string,
   rows: readonly object[],
   results: unknown,
   { hasMore, endCursor }: PageInfo,
@@ -41,7 +41,7 @@ export function pageOf(
 ): Page<unknown> {
   if (!Array.isArray(results))
     throw new QueryError(
-      `${where}: a page holds a list, but a finder or formatter gave ${show(results)}. Use toArray().`,
+      `${path}: a page holds a list, but a finder or formatter gave ${show(results)}. Use toArray().`,
     );
   let indexes: Map<unknown, number> | undefined;
   // The user may sort the items, so these keep their first order.
@@ -49,7 +49,7 @@ export function pageOf(
   const cursorOf = (item: unknown): string => {
     indexes ??= new Map([formatted, rows].flatMap((list) => list.map((one, i) => [one, i] as const)));
     if (indexes.has(item)) return cursorAt(indexes.get(item)!);
-    throw new CursorError(`${where}: cursorOf() takes one of this page's items, got ${show(item)}.`);
+    throw new CursorError(`${path}: cursorOf() takes one of this page's items, got ${show(item)}.`);
   };
   // It is no data, so a copy or a comparison of the page passes it over.
   return Object.defineProperty({ items: [...results], hasMore, endCursor } as Page<unknown>, 'cursorOf', {

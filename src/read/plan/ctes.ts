@@ -19,11 +19,11 @@ export class Ctes {
     return this.#byName.has(name);
   }
 
-  add({ state, where, table, given }: Prepared): void {
+  add({ state, path, table, given }: Prepared): void {
     const { dialect } = table._context;
     for (const { name, body, isRecursive } of state.ctes) {
       const node = nodeOf(body);
-      if (!node) throw new QueryError(`${where}: expected a query as the body of ${show(name)}, got ${show(body)}.`);
+      if (!node) throw new QueryError(`${path}: expected a query as the body of ${show(name)}, got ${show(body)}.`);
       const open = name.endsWith(')') ? name.indexOf('(', 1) : -1;
       const bare = open < 0 ? name : name.slice(0, open).trimEnd();
       const columns =
@@ -34,7 +34,7 @@ export class Ctes {
               .split(',')
               .map((column) => dialect.quote(column.trim()));
       const head = open < 0 ? dialect.quote(bare) : sql`${dialect.quote(bare)} (${join(columns)})`;
-      const cte = sql`${head} as ${enclosed(dialect, node, where)}`;
+      const cte = sql`${head} as ${enclosed(dialect, node, path)}`;
       const known = this.#byName.get(bare);
       if (!known) this.#byName.set(bare, cte);
       this.isRecursive ||= isRecursive;
@@ -43,7 +43,7 @@ export class Ctes {
       given!.parameters.derive((values) => {
         const [a, b] = [known, cte].map((one) => dialect.compile(fill(one, values)));
         if (a.sql !== b.sql || !isDeepStrictEqual(a.parameters, b.parameters))
-          throw new QueryError(`${where}: two common table expressions are called ${show(bare)}. Rename one.`);
+          throw new QueryError(`${path}: two common table expressions are called ${show(bare)}. Rename one.`);
       });
     }
   }

@@ -16,10 +16,10 @@ export function joinTo(loaded: Loaded, role: Joined['role'], type: Joined['type'
 }
 
 function fieldsOnly(find: Prepared): Prepared {
-  const { state, where, junction, joined, via } = find;
+  const { state, path, junction, joined, via } = find;
   // Without its conditions a join could repeat the row, so only those stay that a column is replaced from.
   const replacedFrom = aliasesNamedIn(state.replacements);
-  const joins = state.joins.filter(({ target }) => replacedFrom.has(parseTarget(target, where)[0]));
+  const joins = state.joins.filter(({ target }) => replacedFrom.has(parseTarget(target, path)[0]));
   // The fields could name tables that are not joined again.
   const isWhole = !via && joins.length === state.joins.length && joined.every(({ role }) => role === 'contain');
   return {

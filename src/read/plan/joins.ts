@@ -58,7 +58,7 @@ export interface Subqueries {
   /** The target of a `via` with only the rows that can win, where an index makes that pay. */
   candidates(via: ViaPath, parentKey: Term[]): JoinedTable | undefined;
   /** Is told of a foreign key that is looked up for each row. */
-  lookUp(where: string, foreignKey: Term[]): void;
+  lookUp(path: string, foreignKey: Term[]): void;
 }
 
 /** The FROM and WHERE of a statement. A many-to-many child is read from its junction, joined to the target. */
@@ -91,8 +91,8 @@ export class FromClause {
     const target: Join[] = link?.junction
       ? [{ type: 'inner', table: root.source.table, on: this.#toTarget(root, link) }]
       : [];
-    const path = root.junction ? [...this.#below(root.junction), ...(root.via ? [this.#viaTarget(root)] : [])] : [];
-    const below = [...path, ...this.#below(root)];
+    const linking = root.junction ? [...this.#below(root.junction), ...(root.via ? [this.#viaTarget(root)] : [])] : [];
+    const below = [...linking, ...this.#below(root)];
     this.joins = [...target, ...below].map(joinSql);
     if (link?.junction) this.leftJoins = this.joins.with(0, joinSql({ ...target[0], type: 'left' }));
     this.where = filters.flatMap(({ conditions }) => conditions);
@@ -114,14 +114,14 @@ export class FromClause {
     const [key, parentKey] = [source.columns(via!.link.childKey), via!.end.source.columns(via!.link.sourceKey)];
     const on = this.#linked(source, key, parentKey);
     const candidates = this.subqueries.candidates(via!, parentKey);
-    if (!candidates) this.subqueries.lookUp(find.where, key);
+    if (!candidates) this.subqueries.lookUp(find.path, key);
     return { type: 'inner', table: source.table, on, ...candidates };
   }
 
-  #parse(source: Source, where: string, inputs: readonly unknown[]): Filter {
+  #parse(source: Source, path: string, inputs: readonly unknown[]): Filter {
     if (inputs.length === 0) return { conditions: [], equalities: [], looksBeyond: false, terms: [], outside: [] };
     const found: Term[] = [];
-    const resolver = new Resolver(source, where, 'column', found);
+    const resolver = new Resolver(source, path, 'column', found);
     const parser = new ConditionParser(resolver);
     const conditions = parser.parse(inputs);
     this.hasExpression ||= resolver.hasExpression;
@@ -138,7 +138,7 @@ export class FromClause {
   }
 
   #filterOf({ source, find, joined }: Node): Filter {
-    const filter = this.#parse(source, find.where, find.state.conditions);
+    const filter = this.#parse(source, find.path, find.state.conditions);
     for (const { join: association, node } of joined) {
       if (association.role !== 'absent') continue;
       filter.terms = undefined;
@@ -156,11 +156,11 @@ export class FromClause {
       const own = this.#association(source, node, association);
       if (role !== 'named' || this.multiplying.length === known) return own;
       throw new QueryError(
-        `${node.find.where}: a join of its query can repeat its row, so it cannot be named as a to-one. Use matching() with withinLimit.`,
+        `${node.find.path}: a join of its query can repeat its row, so it cannot be named as a to-one. Use matching() with withinLimit.`,
       );
     });
     for (const { entry, source: other, table } of manual) {
-      const { conditions, equalities, outside } = this.#parse(other, find.where, [entry.conditions]);
+      const { conditions, equalities, outside } = this.#parse(other, find.path, [entry.conditions]);
       const settled = equalities.flatMap(({ term, to }) => {
         if (term.source === other) return !to || (to.source && to.source !== other) ? [{ term, to }] : [];
         return to?.source === other && term.source ? [{ term: to, to: term }] : [];
@@ -194,7 +194,7 @@ export class FromClause {
 
   #whole({ source, find, isImplied }: Node, link: Link, parentKey: Term[]): JoinedTable {
     const key = source.columns(link.childKey);
-    if (isImplied) this.subqueries.lookUp(find.where, key);
+    if (isImplied) this.subqueries.lookUp(find.path, key);
     return { table: source.table, on: this.#linked(source, key, parentKey) };
   }
 

@@ -13,21 +13,21 @@ export function checkSorted({ order, find }: Statement, range: RowRange, hasCurs
   if (order.length > 0 || !(isPartial(range) || hasCursor)) return;
   const what = range.limit !== undefined ? 'a limit' : range.offset ? 'an offset' : 'a cursor';
   throw new QueryError(
-    `${find.where}: ${what} needs a sort order. Call setSort() on the association, or orderBy() in the contain callback.`,
+    `${find.path}: ${what} needs a sort order. Call setSort() on the association, or orderBy() in the contain callback.`,
   );
 }
 
-export function checkUnlocked({ state, where }: Prepared): void {
+export function checkUnlocked({ state, path }: Prepared): void {
   if (state.lock)
     throw new QueryError(
-      `${where}: forUpdate() locks the rows of a root query. Call it there, or on this association's find().`,
+      `${path}: forUpdate() locks the rows of a root query. Call it there, or on this association's find().`,
     );
 }
 
 /** The statement, and the range of it that each parent is to get. Under `partitionBy()` each group gets that. */
 export function partitionOf(statement: Statement, select: Select, range: RowRange, isExact: boolean): Partition {
   return {
-    where: statement.find.where,
+    path: statement.find.path,
     select,
     range: select.perGroup ? ALL_ROWS : range,
     foreignKey: statement.foreignKey,

@@ -20,7 +20,7 @@ import { type Lookup, StatementBuilder } from './subqueries.js';
 
 /** One statement of a find, how its rows become objects, and what is then loaded into them. */
 export interface Plan {
-  where: string;
+  path: string;
   select: Select;
   range: RowRange;
   /** The positions of computed values. */
@@ -131,7 +131,7 @@ export function planOf(
   positions: Positions | undefined,
 ): Plan {
   const { shapes, shape, from, find } = statement;
-  const { where } = find;
+  const { path } = find;
   let hydrate: Hydrate | undefined;
   const loads = shapes.loads.map(({ loaded, key }) => ({
     key,
@@ -139,9 +139,9 @@ export function planOf(
     load: planLoad(loaded),
   }));
   const select = statement.select(range);
-  if (select.columns.length === 0) throw new QueryError(`${where}: nothing is selected. Name at least one field.`);
+  if (select.columns.length === 0) throw new QueryError(`${path}: nothing is selected. Name at least one field.`);
   return {
-    where,
+    path,
     select,
     range: select.perGroup ? ALL_ROWS : range,
     untyped: select.columns.flatMap((term, at) => (term.column || term.isPosition ? [] : at)),

@@ -21,10 +21,10 @@ export interface Positions {
  */
 export function addPositions(statement: Statement, what: string, association?: Association): Positions {
   const { find, foreignKey } = statement;
-  const { where, state } = find;
+  const { path, state } = find;
   const { dialect } = statement.root;
   const { parameters, after, before } = find.given!;
-  const refuse = (problem: string): QueryError => new QueryError(`${where}: ${what} ${problem}.`);
+  const refuse = (problem: string): QueryError => new QueryError(`${path}: ${what} ${problem}.`);
   if (statement.groups.length > 0 && what !== 'stream()')
     throw refuse('points into one list, but partitionBy() makes one for each group. Use page() or offset()');
   const keyless = statement.breakTies();
@@ -47,7 +47,7 @@ export function addPositions(statement: Statement, what: string, association?: A
     throw refuse('at the far end of a page needs a query with no groups, windows or distinct(). Page in one direction');
 
   const table = (association?.getSource() ?? find.table).getTable();
-  const scope = { where, dialect, table, association: association?.getName() ?? null, foreignKey, order };
+  const scope = { path, dialect, table, association: association?.getName() ?? null, foreignKey, order };
   const fixed = order.some(({ term }) => term.node) ? undefined : new Cursors(scope, []);
   const bounds = parameters.derive((values): Bounds => {
     const cursors = fixed ?? new Cursors(scope, values);

@@ -7,8 +7,8 @@ import { built } from '../../model/query/expression.js';
 import { isTable } from '../../model/query/fields.js';
 import { checkConditionCount, checkFieldCount, checkNesting } from '../../model/query/limits.js';
 import { emptyState, type JoinEntry, NONE, type QueryState } from '../../model/query/state.js';
-import { type Hole, text } from '../../sql/fragment.js';
-import { hole, type Parameter, ParameterList } from '../../sql/parameters.js';
+import { type Placeholder, text } from '../../sql/fragment.js';
+import { placeholder, type Parameter, ParameterList } from '../../sql/parameters.js';
 import { isPlainObject } from '../../sql/check.js';
 import { type Fields, setOwn } from '../../sql/object.js';
 
@@ -33,7 +33,7 @@ const UNPLANNED: ReadonlySet<string> = new Set<keyof QueryState>([
 const DEFAULTS: readonly unknown[] = Object.values(emptyState());
 
 /**
- * Takes a prepared query apart into its shape and its values. The shape is a copy with a `Parameter` or a hole in the
+ * Takes a prepared query apart into its shape and its values. The shape is a copy with a `Parameter` or a placeholder in the
  * place of each value. A plan sees only that copy, and so cannot hold anything of the call that it was made for.
  */
 export class QueryShape {
@@ -46,12 +46,12 @@ export class QueryShape {
   #text = 0;
   #conditionCount = 0;
   #fieldCount = 0;
-  #where = '';
+  #path = '';
   /** A value that comes twice in an expression stays one parameter, by which engines match it in GROUP BY. */
-  #holes: Map<OperationNode, Hole> | undefined;
+  #placeholders: Map<OperationNode, Placeholder> | undefined;
 
   constructor(find: Prepared) {
-    this.tokens.push(find.where);
+    this.tokens.push(find.path);
     this.find = this.#find(find);
   }
 
@@ -59,9 +59,9 @@ export class QueryShape {
     return this.#isComparable && this.tokens.length <= MOST_TOKENS && this.#text <= MOST_TEXT;
   }
 
-  #find({ where, table, state, junction, via, joined, loaded, aggregated }: Prepared): Prepared {
+  #find({ path, table, state, junction, via, joined, loaded, aggregated }: Prepared): Prepared {
     const { tokens } = this;
-    this.#where = where;
+    this.#path = path;
     tokens.push(table, table.getSchema().byName, table.getEntityClass());
     for (const name of table._primaryKey()) tokens.push(name);
     const given: Given = {
@@ -71,7 +71,7 @@ export class QueryShape {
       before: this.#given(state.beforeCursors),
     };
     return {
-      where,
+      path,
       table,
       state: this.#state(state),
       junction: junction && this.#find(junction),
@@ -183,9 +183,9 @@ export class QueryShape {
 
   /** Fields, sorts and all else in which only expressions hold values. */
   #input(given: unknown, depth: number): unknown {
-    checkFieldCount(++this.#fieldCount, this.#where);
+    checkFieldCount(++this.#fieldCount, this.#path);
     if (typeof given !== 'object' && typeof given !== 'function') return this.#token(given);
-    checkNesting(depth, this.#where, 'fields or sorts');
+    checkNesting(depth, this.#path, 'fields or sorts');
     const input = built(given);
     if (isOperationNodeSource(input)) return this.#expression(input);
     const copy = (item: unknown): unknown => this.#input(item, depth + 1);
@@ -194,9 +194,9 @@ export class QueryShape {
   }
 
   #conditions(given: unknown, depth: number): unknown {
-    checkNesting(depth, this.#where, 'conditions');
+    checkNesting(depth, this.#path, 'conditions');
     const input = built(given);
-    checkConditionCount((this.#conditionCount += sizeOf(input)), this.#where);
+    checkConditionCount((this.#conditionCount += sizeOf(input)), this.#path);
     if (Array.isArray(input)) return this.#items(input, (item) => this.#conditions(item, depth + 1));
     if (isOperationNodeSource(input)) return this.#expression(input);
     if (!isPlainObject(input)) return this.#token(input);
@@ -232,9 +232,12 @@ export class QueryShape {
     const isBound = (part.kind === 'ValueNode' && !part.immediate) || part.kind === 'PrimitiveValueListNode';
     if (!isBound) return this.#entries(part, (child) => this.#node(child));
     const node = part as unknown as OperationNode;
-    let known = (this.#holes ??= new Map<OperationNode, Hole>()).get(node);
+    let known = (this.#placeholders ??= new Map<OperationNode, Placeholder>()).get(node);
     if (!known)
-      this.#holes.set(node, (known = hole(this.#parameter(node), text(node.kind === 'ValueNode' ? '?' : '(?)'))));
+      this.#placeholders.set(
+        node,
+        (known = placeholder(this.#parameter(node), text(node.kind === 'ValueNode' ? '?' : '(?)'))),
+      );
     this.tokens.push(NODE, node.kind, known.index);
     return known;
   }

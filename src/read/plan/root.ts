@@ -34,7 +34,7 @@ import { StatementBuilder } from './subqueries.js';
 export type Reading = 'list' | 'page' | 'stream';
 
 export function planRoot(given: Prepared, reading: Reading): Plan {
-  const { state, where } = given;
+  const { state, path } = given;
   const locking = lockingOf(given);
   const builder = new StatementBuilder();
   const statement = builder.build(locking?.spreads ? withFewestJoins(given) : given);
@@ -42,11 +42,11 @@ export function planRoot(given: Prepared, reading: Reading): Plan {
   const isStreamed = reading === 'stream';
   if (state.withTies && (isStreamed || statement.order.length === 0))
     throw new QueryError(
-      `${where}: withTies() needs a sort order, and cannot be streamed. Call orderBy() and toArray().`,
+      `${path}: withTies() needs a sort order, and cannot be streamed. Call orderBy() and toArray().`,
     );
   if (isStreamed && state.fromEnd && statement.groups.length === 0)
     throw new QueryError(
-      `${where}: stream() goes forward, so it cannot count from the end. Turn the sort around, or call toArray().`,
+      `${path}: stream() goes forward, so it cannot count from the end. Turn the sort around, or call toArray().`,
     );
 
   const isPositioned = reading !== 'list' || hasCursors(given);
@@ -103,26 +103,26 @@ function withGroupsSought(plan: Plan, statement: Statement, range: RowRange): Pl
   return { ...plan, lookups, walk: sought.walk, select: { ...sought.select, order, isReversed: false } };
 }
 
-function lockingOf({ state: { lock }, table, where }: Prepared): Locking | undefined {
+function lockingOf({ state: { lock }, table, path }: Prepared): Locking | undefined {
   const { dialect } = table._context;
   const locking = lock && dialect.syntax.locking(dialect.quote(table.getAlias()), lock, dialect.version);
   if (locking || !lock) return locking;
   throw new QueryError(
-    `${where}: ${dialect.label} ${dialect.version.text} has no skipLocked or noWait. Call forUpdate() without them.`,
+    `${path}: ${dialect.label} ${dialect.version.text} has no skipLocked or noWait. Call forUpdate() without them.`,
   );
 }
 
 function locked(plan: Plan, statement: Statement, { hint = EMPTY, clause, spreads }: Locking): Plan {
-  const { where, select } = plan;
+  const { path, select } = plan;
   if (!statement.isRowWise || select.perGroup || plan.range.withTies) {
     throw new QueryError(
-      `${where}: forUpdate() locks rows of the table, which groups, windows, distinct(), ties and partitionBy() hide. Find their keys first, and lock by those.`,
+      `${path}: forUpdate() locks rows of the table, which groups, windows, distinct(), ties and partitionBy() hide. Find their keys first, and lock by those.`,
     );
   }
   // A joined row that is locked would be skipped too, and look as if it were missing.
   if (spreads && statement.find.state.lock!.skipLocked && select.joins.length > 0) {
     throw new QueryError(
-      `${where}: ${select.dialect.label} would also skip the locked rows of joined tables. Filter by a subquery in place of the join.`,
+      `${path}: ${select.dialect.label} would also skip the locked rows of joined tables. Filter by a subquery in place of the join.`,
     );
   }
   // A hash join would read, and so lock, every row before the limit applies.

@@ -43,14 +43,14 @@ export class RowShape {
     return position;
   }
 
-  shapeOf(node: Node, path: Path, role: 'own' | 'junction' | 'matching' | 'filter' = 'own'): Shape {
+  shapeOf(node: Node, properties: Path, role: 'own' | 'junction' | 'matching' | 'filter' = 'own'): Shape {
     const { source, find } = node;
     const { state, table } = find;
     const hasAll = role !== 'filter' && (state.fields.length === 0 || state.autoFields);
     const shape = this.#flat(source, hasAll ? allFields(source) : [], role);
     shape.entityClass = state.hydrate ? table.getEntityClass() : undefined;
     const add = (name: string, child: Node, childRole: typeof role): Shape => {
-      const nested = this.shapeOf(child, [...path, name], childRole);
+      const nested = this.shapeOf(child, [...properties, name], childRole);
       shape.nested.push({ name, shape: nested });
       return nested;
     };
@@ -64,10 +64,10 @@ export class RowShape {
         join.link.childKey[0].name,
       );
       const formatters = child.find.given?.formatters;
-      if (formatters) this.formatters.push({ path: [...path, name], formatters });
+      if (formatters) this.formatters.push({ path: [...properties, name], formatters });
     }
     if (node.junction && !node.via && role === 'own') add(JOIN_DATA, node.junction, 'junction');
-    const matches = role === 'own' ? this.#matches(node, [...path, '_matchingData']) : [];
+    const matches = role === 'own' ? this.#matches(node, [...properties, '_matchingData']) : [];
     if (matches.length > 0)
       shape.nested.push({ name: '_matchingData', shape: { fields: [], nested: matches, loaded: [] } });
     for (const { source: other } of node.manual) {
@@ -78,17 +78,17 @@ export class RowShape {
       this.loads.push({ loaded: this.#withSelected(loaded, node), key });
       for (const name of loaded.association._properties()) shape.loaded.push({ name, at: this.#loadedCount++ });
     }
-    checkNames(shape, find.where);
+    checkNames(shape, find.path);
     return shape;
   }
 
   /** In CakePHP, naming some columns of a joined association leaves its others out. */
-  #warnOfWholeRow({ source, find: { state, where } }: Node): void {
+  #warnOfWholeRow({ source, find: { state, path } }: Node): void {
     if (state.fields.length + state.extraFields.length > 0) return;
     const named = this.selected.filter(({ owner, term }) => owner === source && term.source === source);
     if (named.length === 0 || named.length >= source.fieldNames().length) return;
     warnOnce(
-      `${where}: select() names some of its columns, but a contained association gives them all. To leave the others out, write contain('${source.alias}', { fields: [...] }).`,
+      `${path}: select() names some of its columns, but a contained association gives them all. To leave the others out, write contain('${source.alias}', { fields: [...] }).`,
       'select of a contained association',
     );
   }
@@ -128,7 +128,7 @@ export class RowShape {
   }
 
   /** Matches at any depth lie side by side, under their aliases. */
-  #matches(parent: Node, path: Path): Shape['nested'] {
+  #matches(parent: Node, properties: Path): Shape['nested'] {
     return parent.joined.flatMap(({ join: { role, link }, node }) => {
       if (role !== 'matching' && role !== 'filter') return [];
       const keyed: [Node, string][] = node.junction
@@ -147,7 +147,7 @@ export class RowShape {
             .every((name) => this.grouping!.determines(source.column(name) ?? source.column(keyName)!));
         const isWhole = role === 'matching' && isSingle;
         if (!isWhole && !this.#isSelected(source)) return [];
-        const shape = this.shapeOf(match, [...path, source.alias], isWhole ? 'matching' : 'filter');
+        const shape = this.shapeOf(match, [...properties, source.alias], isWhole ? 'matching' : 'filter');
         return [
           {
             name: source.alias,
@@ -155,16 +155,16 @@ export class RowShape {
           },
         ];
       });
-      return [...shapes, ...this.#matches(node, path)];
+      return [...shapes, ...this.#matches(node, properties)];
     });
   }
 }
 
-function checkNames({ fields, nested, loaded }: Shape, where: string): void {
+function checkNames({ fields, nested, loaded }: Shape, path: string): void {
   for (const { name } of [...nested, ...loaded]) {
     if (fields.some((field) => field.name === name)) {
       throw new QueryError(
-        `${where}: a selected field and an association both want the property '${name}'. Rename the field.`,
+        `${path}: a selected field and an association both want the property '${name}'. Rename the field.`,
       );
     }
   }

@@ -17,12 +17,12 @@ export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected
   const selected: Selected[] = [];
   (function add(node: Node): void {
     const { source, find, junction, joined, aggregates, isImplied } = node;
-    const { state, where } = find;
+    const { state, path } = find;
     // An aggregate may be of a computed field, and a computed field may name an aggregate.
     for (const aggregate of aggregates) add(aggregate.node);
     const aggregated = aggregates.flatMap((aggregate) => aggregateFields(node, aggregate, from));
     if (!isImplied) used.push(...aggregated.flatMap(({ term }) => term.aggregate!.key));
-    const resolver = new Resolver(source, where, 'column', isImplied ? undefined : used);
+    const resolver = new Resolver(source, path, 'column', isImplied ? undefined : used);
     const fields = parseFields([...state.fields, ...state.extraFields], state.selectTypes, resolver);
     if (isImplied) forgetMixing(source);
     else selected.push(...fields, ...aggregated.filter(({ name }) => !fields.some((field) => field.name === name)));
@@ -38,23 +38,23 @@ function aggregateFields(
   { join, node, end, fields }: Node['aggregates'][number],
   from: FromClause,
 ): Selected[] {
-  const { where } = end.find;
+  const { path } = end.find;
   const key = source.columns(join.link.sourceKey);
   let joined: Sql | undefined;
   return fields.map(({ name, fn, column: field }) => {
     if (source.field(name))
-      throw new QueryError(`${find.where}: the aggregate ${show(name)} has the name of a column. Give it another.`);
+      throw new QueryError(`${find.path}: the aggregate ${show(name)} has the name of a column. Give it another.`);
     const within = end === node ? join.within : undefined;
     const direct = within && from.subqueries.values(within, field, key);
     const rows = direct ? sql`from ${direct.from}` : (joined ??= from.correlated(source, node, join));
-    const value = direct?.value ?? (field === '*' ? undefined : new Resolver(end.source, where).term(field));
-    const { sql: aggregate, column } = source.dialect.values.aggregate(fn, value?.sql, value?.column, where);
+    const value = direct?.value ?? (field === '*' ? undefined : new Resolver(end.source, path).term(field));
+    const { sql: aggregate, column } = source.dialect.values.aggregate(fn, value?.sql, value?.column, path);
     const term: Term = {
       sql: sql`(select ${aggregate} ${rows})`,
       name,
       column,
       nullable: fn !== 'count',
-      aggregate: { call: `${fn}(${where}.${field})`, key },
+      aggregate: { call: `${fn}(${path}.${field})`, key },
     };
     source.computed.set(name, term);
     return { owner: source, name, term, isAdded: find.state.fields.length > 0 };

@@ -64,11 +64,11 @@ export class Sources {
     this.root = this.#add(find, { isOptional: false, isImplied: false, rank: 0 });
     this.#name(outerAlias);
     for (const {
-      find: { state, where },
+      find: { state, path },
       source,
     } of this.nodes) {
       for (const [name, expression] of state.replacements) {
-        const { sql: value, node, column } = new Resolver(source, where, 'stored', this.replacedFrom).term(expression);
+        const { sql: value, node, column } = new Resolver(source, path, 'stored', this.replacedFrom).term(expression);
         source.replaced.set(name, {
           sql: value,
           node,
@@ -95,9 +95,9 @@ export class Sources {
     const below: Position = { ...at, above: source, rank: rank + 1 };
     if (find.junction) node.junction = this.#add(find.junction, below);
     if (find.via) {
-      const path = viaPathOf(find, find.via);
-      node.junction = this.#add(path.start, { ...below, isImplied: true }, '_source');
-      node.via = { ...path, end: endOfPath(node.junction, path.length) };
+      const via = viaPathOf(find, find.via);
+      node.junction = this.#add(via.start, { ...below, isImplied: true }, '_source');
+      node.via = { ...via, end: endOfPath(node.junction, via.length) };
     }
     for (const { association } of [...find.joined, ...find.loaded]) association._checkProperties();
     for (const join of [...namedSingles(find, this.#unjoined), ...find.joined])
@@ -126,14 +126,14 @@ export class Sources {
 
   #addManual({ find, source: above }: Node, entry: JoinEntry, rank: number): Node['manual'][number] {
     const { dialect } = above;
-    const [alias, target] = parseTarget(entry.target, find.where);
+    const [alias, target] = parseTarget(entry.target, find.path);
     if ([above, ...above.below].some((other) => other.alias === alias)) {
       throw new QueryError(
-        `${find.where}: the alias ${show(alias)} is taken. Join the table as { OtherAlias: 'table' }.`,
+        `${find.path}: the alias ${show(alias)} is taken. Join the table as { OtherAlias: 'table' }.`,
       );
     }
     const isTable = typeof target === 'string' && !this.ctes.has(target);
-    const owner = { getAlias: () => find.where, getTable: () => target as string };
+    const owner = { getAlias: () => find.path, getTable: () => target as string };
     const schema = isTable ? new TableSchema(find.table._context.catalog, owner) : undefined;
     const source = new Source(
       dialect,
@@ -148,7 +148,7 @@ export class Sources {
     return {
       entry,
       source,
-      table: typeof target === 'string' ? dialect.quote(target) : enclosed(dialect, target, find.where),
+      table: typeof target === 'string' ? dialect.quote(target) : enclosed(dialect, target, find.path),
     };
   }
 
@@ -170,8 +170,8 @@ function endOfPath(node: Node, length: number): Node {
   return length === 0 ? node : endOfPath(node.joined.at(-1)!.node, length - 1);
 }
 
-function aliasesJoinedIn({ table, state, where, junction, joined }: Prepared): string[] {
+function aliasesJoinedIn({ table, state, path, junction, joined }: Prepared): string[] {
   const below = joined.filter(({ role }) => role !== 'absent').map(({ child }) => child);
-  const manual = state.joins.map(({ target }) => parseTarget(target, where)[0]);
+  const manual = state.joins.map(({ target }) => parseTarget(target, path)[0]);
   return [table.getAlias(), ...manual, ...[...(junction ? [junction] : []), ...below].flatMap(aliasesJoinedIn)];
 }

@@ -57,7 +57,7 @@ export class Statement {
     link: Link | undefined,
     setting: Setting,
   ) {
-    const { state, where } = find;
+    const { state, path } = find;
     const sources = (this.#sources = new Sources(find, setting.ctes, setting.outerAlias));
     const { root } = sources;
     const { dialect } = root.source;
@@ -67,7 +67,7 @@ export class Statement {
     this.from.build(link);
     this.foreignKey = link ? this.from.first.columns(link.childKey) : [];
 
-    const resolver = new Resolver(root.source, where, 'alias', used);
+    const resolver = new Resolver(root.source, path, 'alias', used);
     const order = parseSort(state.sort, state.baseSort, resolver).filter(({ term }) => varies(term, resolver));
     const groupBy = state.groupBy
       .map((field) => resolver.term(field))
@@ -83,13 +83,13 @@ export class Statement {
     const isGrouped = groupBy.length > 0 || this.mixing.hasAggregate;
     if (!isGrouped && this.mixing.windows.length > 0 && rowMixingOf(dialect, this.#having).windows.length > 0) {
       throw new QueryError(
-        `${where}: having() cannot filter on a window function. Compute it in query.with(), and join that.`,
+        `${path}: having() cannot filter on a window function. Compute it in query.with(), and join that.`,
       );
     }
     const grouping = (this.#grouping = isGrouped
       ? new Grouping(groupBy, this.foreignKey, groupBy.length > 0 ? root.source.family() : [])
       : undefined);
-    if (grouping) checkOwnRows(grouping, sources.nodes, selected, where);
+    if (grouping) checkOwnRows(grouping, sources.nodes, selected, path);
     this.order = order.map((item) => this.#sortable(item));
     this.shapes = new RowShape(selected, grouping);
     if (link?.junction && !grouping && !state.distinct) this.#pairKeys(link);
@@ -100,7 +100,7 @@ export class Statement {
     this.#distinct ??= root.source.key;
     if (grouping || this.mixing.windows.length > 0) {
       throw new QueryError(
-        `${where}: its path can reach a row twice, which groups and windows would count. Use selectAggregates().`,
+        `${path}: its path can reach a row twice, which groups and windows would count. Use selectAggregates().`,
       );
     }
   }
@@ -255,7 +255,7 @@ export class Statement {
 }
 
 /** An aggregate or a single result belongs to one row, so a group that holds several has none. */
-function checkOwnRows(grouping: Grouping, nodes: readonly Node[], selected: readonly Selected[], where: string): void {
+function checkOwnRows(grouping: Grouping, nodes: readonly Node[], selected: readonly Selected[], path: string): void {
   const singles = nodes.flatMap(({ source, joined, isImplied }) =>
     joined
       .filter(({ join }) => join.role === 'named' && !isImplied)
@@ -267,17 +267,15 @@ function checkOwnRows(grouping: Grouping, nodes: readonly Node[], selected: read
   const odd = [...singles, ...aggregates].find(({ key }) => !key.every((term) => grouping.determines(term)));
   if (!odd) return;
   throw new QueryError(
-    `${where}: ${show(odd.name)} belongs to one row, but a group may hold several. Group by the primary key, or join with withinLimit and aggregate that.`,
+    `${path}: ${show(odd.name)} belongs to one row, but a group may hold several. Group by the primary key, or join with withinLimit and aggregate that.`,
   );
 }
 
 /** Engines take a constant in ORDER BY or GROUP BY for a column's position, so a selected one is left out. */
-function varies({ node, name, sql }: Term, { source, where }: Resolver, isNeeded = false): boolean {
+function varies({ node, name, sql }: Term, { source, path }: Resolver, isNeeded = false): boolean {
   if (!node || !/^[\s(]*(-?[\d.]+|\?|[$@]\d+|'')[\s)]*$/.test(withoutLiterals(source.dialect, sql))) return true;
   if (name !== undefined && !isNeeded) return false;
-  throw new QueryError(
-    `${where}: cannot sort or group by a constant or a position. Name a column or a selected field.`,
-  );
+  throw new QueryError(`${path}: cannot sort or group by a constant or a position. Name a column or a selected field.`);
 }
 
 /** Rows that agree on a table's key agree on its other columns, which may be long or have no equality. */

@@ -34,9 +34,9 @@ export class StatementBuilder {
       values: (loaded, field, parentKey) => this.#values(loaded, field, parentKey),
       candidates: (via, parentKey) =>
         mostRows && via.isLastStep ? this.#candidates(root, via.link, parentKey, mostRows) : undefined,
-      lookUp: (where, foreignKey) => {
+      lookUp: (path, foreignKey) => {
         const select = { dialect: root.source.dialect, order: [], isAggregated: false, isReversed: false };
-        this.lookups.push({ use: { where, select, range: ALL_ROWS, foreignKey, pinned: [] } });
+        this.lookups.push({ use: { path, select, range: ALL_ROWS, foreignKey, pinned: [] } });
       },
     });
     return new Statement(find, link, { ctes: this.#ctes, outerAlias, subqueriesOf });
@@ -47,7 +47,7 @@ export class StatementBuilder {
     checkUnlocked(child);
     if (hasCursors(child))
       throw new QueryError(
-        `${child.where}: a cursor belongs to one parent, so it serves only for loading. Leave after() and before() out here.`,
+        `${child.path}: a cursor belongs to one parent, so it serves only for loading. Leave after() and before() out here.`,
       );
     const statement = this.build(child, link, undefined, parentKey[0].source!.sqlAlias);
     const range = childRange(loaded, statement.order.length > 0);
@@ -58,7 +58,7 @@ export class StatementBuilder {
   #values(loaded: Loaded, field: string, parentKey: Term[]): { from: Sql; value: Term } | undefined {
     const [statement, range] = this.#child(loaded, parentKey);
     if (!statement.isRowWise || !isPartial(range)) return undefined;
-    const term = field === '*' ? helperTerm(text(1)) : new Resolver(statement.root, loaded.child.where).term(field);
+    const term = field === '*' ? helperTerm(text(1)) : new Resolver(statement.root, loaded.child.path).term(field);
     const limit = this.#limitedJoin(statement, range, statement.root, parentKey, [term]);
     if (!canSeek(limit)) return undefined;
     const { from, value } = limitedValues(limit);
@@ -74,9 +74,9 @@ export class StatementBuilder {
 
   /** A parent's first rows are among the first rows of each step before the target, which an index can find. */
   #candidates({ find, source }: Node, link: Link, parentKey: Term[], limit: number): JoinedTable | undefined {
-    const path = find.via!.map(({ child }) => child.table.getAlias());
+    const aliases = find.via!.map(({ child }) => child.table.getAlias());
     const named = aliasesNamedIn(clausesOf(queriesIn(find)));
-    if (path.some((alias) => named.has(alias)) || find.state.partitionBy.length > 0) return undefined;
+    if (aliases.some((alias) => named.has(alias)) || find.state.partitionBy.length > 0) return undefined;
     let statement: Statement;
     try {
       statement = this.build({ ...find, via: undefined }, link, undefined, parentKey[0].source!.sqlAlias);
@@ -98,7 +98,7 @@ export class StatementBuilder {
     const columns = wanted ?? own.columns([...own.schema!.byName.values()]);
     if (!columns.every((term) => statement.determines(term))) {
       throw new QueryError(
-        `${find.where}: its groups are not rows of ${show(own.alias)}, so they cannot be joined or aggregated. Group by that table's primary key, or use contain().`,
+        `${find.path}: its groups are not rows of ${show(own.alias)}, so they cannot be joined or aggregated. Group by that table's primary key, or use contain().`,
       );
     }
     if (statement.order.length > 0) statement.breakTies();
@@ -106,7 +106,7 @@ export class StatementBuilder {
     const matches = (foreignKey: readonly Term[]): Sql[] => keysMatch(foreignKey, parentKey);
     const join = { partition, key: statement.keyIn(own), target, matches };
     // Each field of an aggregate comes here, and one mention is enough.
-    if (this.lookups.at(-1)?.use.where === find.where) this.lookups.pop();
+    if (this.lookups.at(-1)?.use.path === find.path) this.lookups.pop();
     this.lookups.push({ use: partition, seeks: isPartial(range) ? canSeek(join) : undefined });
     return join;
   }

@@ -26,25 +26,25 @@ export function viaPathOf(find: Prepared, steps: readonly Loaded[]): ViaPath {
     !last.link.junction &&
     state.conditions.length + state.joins.length + joined.length === 0 &&
     !aliasesNamedIn(clausesOf(queriesIn(find))).has(table.getAlias());
-  const path = isLastStep ? steps.slice(0, -1) : steps;
+  const walked = isLastStep ? steps.slice(0, -1) : steps;
   const source: TableFacts = steps[0].association.getSource();
   const repeats = steps.some((step, i) => repeatsRows(step, i === 0 ? undefined : steps[i - 1].child.table));
   const key = table._primaryKey().map((name) => table.getSchema().getColumn(name)!);
   if (key.length === 0 && (repeats || !isLastStep))
     throw new QueryError(
-      `${find.where}: via needs to tell its rows apart. Call setPrimaryKey() on ${table.getAlias()}.`,
+      `${find.path}: via needs to tell its rows apart. Call setPrimaryKey() on ${table.getAlias()}.`,
     );
   const start: Prepared = {
-    where: find.where,
+    path: find.path,
     table: source,
     state: emptyState(),
-    joined: path.length > 0 ? [joinAlong(path, 'filter')] : NONE,
+    joined: walked.length > 0 ? [joinAlong(walked, 'filter')] : NONE,
     loaded: NONE,
     aggregated: NONE,
   };
   return {
     start,
-    length: path.length,
+    length: walked.length,
     link: isLastStep ? last.link : { sourceKey: key, childKey: key },
     isLastStep,
     repeats,

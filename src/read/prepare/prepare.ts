@@ -7,7 +7,7 @@ import { type ContainEntry, type MatchEntry, NONE, type QueryState } from '../..
 import { unknownName } from '../../sql/check.js';
 import { ConfigurationError, QueryError } from '../../sql/errors.js';
 import { groupBy } from '../../sql/object.js';
-import { settled, type Steps } from '../../sql/steps.js';
+import { settled, type Steps } from '../../sql/maybe-promise.js';
 import type { Query } from '../../model/query/query.js';
 import type { Table } from '../../orm/table/table.js';
 import {
@@ -22,7 +22,7 @@ import {
 
 /** A query whose associations are being prepared. */
 interface Parent {
-  where: string;
+  path: string;
   table: Table;
   state: QueryState;
 }
@@ -39,9 +39,9 @@ export function* prepare(query: Query, depth = 0): Steps<Prepared> {
 }
 
 function alone(query: Query): Prepared & Parent {
-  const { _state: state, _where: where } = query;
+  const { _state: state, _path: path } = query;
   return {
-    where,
+    path,
     table: query.getRepository(),
     state,
     junction: undefined,
@@ -55,8 +55,8 @@ function alone(query: Query): Prepared & Parent {
 /** Without `canJoin`, the query's rows are there already and every association needs a statement of its own. */
 export function* prepareBelow(query: Query, depth: number, canJoin: boolean): Steps<Prepared> {
   const parent = alone(query);
-  const { state, where } = parent;
-  if (depth >= MAX_CONTAIN_DEPTH) throw tooDeep(where.split('.', 4).join('.'));
+  const { state, path } = parent;
+  if (depth >= MAX_CONTAIN_DEPTH) throw tooDeep(path.split('.', 4).join('.'));
   const joined: Joined[] = (parent.joined = []);
   const loaded: Loaded[] = (parent.loaded = []);
   if (state.matching.length > 0) {
@@ -71,8 +71,8 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
     if (one.strategy === 'join' && canJoin) joined.push(asJoined(one, options));
     else loaded.push(one);
   }
-  for (const { path, options, fields } of state.aggregates) {
-    const steps = yield* prepareSteps(parent, path, [options], depth + 1);
+  for (const { path: names, options, fields } of state.aggregates) {
+    const steps = yield* prepareSteps(parent, names, [options], depth + 1);
     parent.aggregated = [...parent.aggregated, { steps, fields }];
   }
   return parent;
@@ -82,16 +82,16 @@ function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (
   return entries.length === 1 ? [entries] : groupBy(entries, ({ path }) => path[0]);
 }
 
-function associationOf({ table, where }: Parent, name: string): Association {
+function associationOf({ table, path }: Parent, name: string): Association {
   if (table.hasAssociation(name)) return table.getAssociation(name);
   const names = table.associations().map((association) => association.getName());
-  const mayBeOption = where.includes('.') && /^\p{Ll}/u.test(name);
+  const mayBeOption = path.includes('.') && /^\p{Ll}/u.test(name);
   const what = mayBeOption ? 'association or contain option' : 'association';
   const hint =
     names.length > 0
       ? ''
       : " Declare it in initialize(), and pass that class in connect()'s tables under the table's alias.";
-  throw new QueryError(unknownName(where, what, name, mayBeOption ? [...names, ...CONTAIN_OPTIONS] : names) + hint);
+  throw new QueryError(unknownName(path, what, name, mayBeOption ? [...names, ...CONTAIN_OPTIONS] : names) + hint);
 }
 
 const ownOptions = (entries: readonly ContainEntry[]): ContainOptions[] =>
@@ -119,7 +119,7 @@ function linkOf(association: Association): Link {
   const key = source._primaryKey().map((name) => source.getSchema().getColumn(name)!);
   if (key.length > 0) return { sourceKey: key, childKey: key };
   throw new ConfigurationError(
-    `${association._where}: via needs a primary key. Call setPrimaryKey() on ${source.getAlias()}.`,
+    `${association._path}: via needs a primary key. Call setPrimaryKey() on ${source.getAlias()}.`,
   );
 }
 
@@ -127,7 +127,7 @@ function* prepareChild(query: Query, link: Link, depth: number): Steps<Prepared>
   const child = yield* prepare(query, depth);
   if (!link.junction) return child;
   const junction = link.junction.table.find();
-  junction._where = `${child.where}.${junction._where}`;
+  junction._path = `${child.path}.${junction._path}`;
   junction._state.hydrate = child.state.hydrate;
   child.junction = yield* prepare(junction, depth);
   return child;
@@ -142,35 +142,35 @@ export function* prepareLoaded(
 ): Steps<Loaded> {
   const { finder, strategy: asked } = mergedOptions(options);
   const link = linkOf(association);
-  const where = `${parent.where}.${association.getName()}`;
-  const query = association._query(where, true, finder);
+  const path = `${parent.path}.${association.getName()}`;
+  const query = association._query(path, true, finder);
   query._state.hydrate &&= parent.state.hydrate;
   if (nested.length > 0) query._state.contain = [...query._state.contain, ...nested];
   yield* applyOptions(query, options);
   const strategy = association._strategyFor(asked, isSorted(query._state));
   const child = yield* prepareChild(query, link, depth);
-  if (association._via()) child.via = yield* prepareVia({ ...parent, where }, association, depth);
+  if (association._via()) child.via = yield* prepareVia({ ...parent, path }, association, depth);
   return { association, link, child, strategy };
 }
 
 function prepareVia(parent: Parent, association: Association, depth: number): Steps<Loaded[]> {
-  const path = association._via()!.map((step) => step.getName());
-  return prepareSteps({ ...parent, table: association.getSource() }, path, NONE, depth + 1);
+  const names = association._via()!.map((step) => step.getName());
+  return prepareSteps({ ...parent, table: association.getSource() }, names, NONE, depth + 1);
 }
 
 /** The associations along a path, each as `contain()` would load it. The options are for the last. */
 function* prepareSteps(
   start: Parent,
-  path: readonly string[],
+  names: readonly string[],
   options: readonly ContainOptions[],
   depth: number,
 ): Steps<Loaded[]> {
-  if (depth + path.length > MAX_CONTAIN_DEPTH + 1) throw tooDeep(start.where.split('.', 4).join('.'));
+  if (depth + names.length > MAX_CONTAIN_DEPTH + 1) throw tooDeep(start.path.split('.', 4).join('.'));
   const steps: Loaded[] = [];
   let parent = start;
-  for (const [i, name] of path.entries()) {
+  for (const [i, name] of names.entries()) {
     const association = associationOf(parent, name);
-    steps.push(yield* prepareLoaded(parent, association, i === path.length - 1 ? options : NONE, depth + i));
+    steps.push(yield* prepareLoaded(parent, association, i === names.length - 1 ? options : NONE, depth + i));
     parent = { ...steps[i].child, table: association.getTarget() };
   }
   return steps;
@@ -185,11 +185,11 @@ function asJoined({ association, link, child }: Loaded, options: readonly Contai
 function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: number): Steps<Joined> {
   const association = associationOf(parent, entries[0].path[0]);
   const link = linkOf(association);
-  const where = `${parent.where}.${association.getName()}`;
+  const path = `${parent.path}.${association.getName()}`;
   const within = yield* prepareWithin(parent, association, entries, depth);
   // What a via says about its path is in `within`, where the path's tables are.
-  const query = association._via() ? association.getTarget().find() : association._query(where, false);
-  query._where = where;
+  const query = association._via() ? association.getTarget().find() : association._query(path, false);
+  query._path = path;
   const kinds = entries.map(({ kind }) => kind);
   // notMatching('A.B') asks that there be no A with a B.
   const nested = passedDown(entries).map((entry): MatchEntry =>
@@ -224,16 +224,16 @@ function* prepareWithin(
 ): Steps<Loaded | undefined> {
   if (!entries.some(({ withinLimit }) => withinLimit)) {
     if (!association._via()) return undefined;
-    const where = `${parent.where}.${association.getName()}`;
-    const child = yield* prepare(association._query(where, false), depth);
-    child.via = yield* prepareVia({ ...parent, where }, association, depth);
+    const path = `${parent.path}.${association.getName()}`;
+    const child = yield* prepare(association._query(path, false), depth);
+    child.via = yield* prepareVia({ ...parent, path }, association, depth);
     return { association, link: linkOf(association), child, strategy: 'join' };
   }
   const loaded = yield* prepareLoaded(parent, association, NONE, depth);
   if (!needsSubquery(loaded)) return undefined;
   if (entries.every(({ withinLimit }) => withinLimit) || !isPartial(childRange(loaded))) return loaded;
   throw new QueryError(
-    `${loaded.child.where}: it is joined once, so it cannot be matched both within its limit and without. Pass withinLimit to each call, or to none.`,
+    `${loaded.child.path}: it is joined once, so it cannot be matched both within its limit and without. Pass withinLimit to each call, or to none.`,
   );
 }
 
@@ -241,6 +241,6 @@ function checkJoinable(find: Prepared, isLimited: boolean, advice: string): void
   const { offset, page = 1, groupBy, having, partitionBy } = find.state;
   if (isLimited || offset || page > 1 || hasCursors(find) || groupBy.length + having.length + partitionBy.length > 0)
     throw new QueryError(
-      `${find.where}: a joined association cannot have a limit, an offset, a cursor or groups. ${advice}`,
+      `${find.path}: a joined association cannot have a limit, an offset, a cursor or groups. ${advice}`,
     );
 }

@@ -22,7 +22,7 @@ export interface TableFacts {
 
 /** A query on which every finder, callback and listener has run, as on all the queries below it. */
 export interface Prepared {
-  where: string;
+  path: string;
   table: TableFacts;
   state: QueryState;
   junction?: Prepared;
@@ -76,7 +76,7 @@ export function isSorted({ sort, baseSort }: QueryState): boolean {
 
 /** Which of a parent's children are loaded. */
 export function childRange(
-  { association, child: { state, where }, strategy }: Loaded,
+  { association, child: { state, path }, strategy }: Loaded,
   hasSort = isSorted(state),
 ): RowRange {
   const { limit, offset } = rangeOf(state);
@@ -86,7 +86,7 @@ export function childRange(
     return { limit, offset, withTies: state.withTies && Boolean(limit) };
   if (state.withTies || state.partitionBy.length > 0) {
     throw new QueryError(
-      `${where}: ${state.withTies ? 'withTies' : 'partitionBy()'} can give several rows, but the result is a single one. Call disableSingleResult() on the association.`,
+      `${path}: ${state.withTies ? 'withTies' : 'partitionBy()'} can give several rows, but the result is a single one. Call disableSingleResult() on the association.`,
     );
   }
   return { limit: !association._isToOne || association._picksOne(hasSort) ? 1 : undefined, offset, withTies: false };

@@ -5,7 +5,7 @@ import { memoized } from '../../sql/cache.js';
 import type { Partition } from './partition.js';
 
 /** As much of a partition as an index has to serve. */
-export interface IndexUse extends Pick<Partition, 'where' | 'range' | 'foreignKey' | 'pinned'> {
+export interface IndexUse extends Pick<Partition, 'path' | 'range' | 'foreignKey' | 'pinned'> {
   select: Pick<Select, 'dialect' | 'order' | 'isAggregated' | 'isReversed'>;
 }
 

@@ -1,7 +1,16 @@
 import { keyName } from '../../engines/keys.js';
 import { limited } from '../paging/range.js';
 import { dropsRows, flatten } from '../../model/query/nesting.js';
-import { endOf, isPartial, named, narrowed, render, type Select, sqlOf, withinRange } from '../../model/query/select.js';
+import {
+  endOf,
+  isPartial,
+  named,
+  narrowed,
+  render,
+  type Select,
+  sqlOf,
+  withinRange,
+} from '../../model/query/select.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { type Sql, sql, text, tuple } from '../../sql/fragment.js';
 import { QueryError } from '../../sql/errors.js';
@@ -115,10 +124,10 @@ function columnsOf({ columns }: Select): Sql[] {
 
 /** Numbers the children of all parents in a derived table. */
 function ranked({ partition, target, matches }: LimitedJoin): JoinedTable {
-  const { select, foreignKey, range, needsSeek, where } = partition;
+  const { select, foreignKey, range, needsSeek, path } = partition;
   if (needsSeek) {
     throw new QueryError(
-      `${where}: ${select.dialect.label} cannot join its limited rows, since the query ${needsSeek}. Load them with contain().`,
+      `${path}: ${select.dialect.label} cannot join its limited rows, since the query ${needsSeek}. Load them with contain().`,
     );
   }
   const rows = flatten(perParent(select, foreignKey));

@@ -6,7 +6,7 @@ import type { Sql } from '../../sql/fragment.js';
 
 /** A child query, and the range of it that each parent is to get. */
 export interface Partition {
-  where: string;
+  path: string;
   /** The child query, with no word of parents in it. */
   select: Select;
   range: RowRange;

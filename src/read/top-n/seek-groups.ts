@@ -5,7 +5,7 @@ import { subquery, viewOf } from '../../model/query/nesting.js';
 import { endOf, narrowed, render, type Select } from '../../model/query/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
-import { fill, hole, type Parameter, type ParameterList } from '../../sql/parameters.js';
+import { fill, placeholder, type Parameter, type ParameterList } from '../../sql/parameters.js';
 import { indexSupport } from './indexes.js';
 import { canSeek, joinLimited, type LimitedJoin } from './limited-join.js';
 import type { Partition } from './partition.js';
@@ -62,7 +62,13 @@ export function seekGroups(
   const walk = isWalked
     ? { select: present, list: parameters.derive((values) => toNode(fill(groups, values))) }
     : undefined;
-  const rows: Select = { ...select, from: walk ? hole(walk.list, groups) : groups, joins, where: [], key: undefined };
+  const rows: Select = {
+    ...select,
+    from: walk ? placeholder(walk.list, groups) : groups,
+    joins,
+    where: [],
+    key: undefined,
+  };
   if (!group.nullable) return { select: rows, walk };
   const [nulls, taken] = limited(narrowed(select, sql`${group.sql} is null`), range);
   const branches = [subquery(rows), dialect.syntax.branch(subquery(nulls, [], taken))];

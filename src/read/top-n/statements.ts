@@ -34,16 +34,16 @@ export interface Statements {
 
 /** A named strategy is never swapped for another: where it cannot serve, this says which one can. */
 export function checkStrategy(partition: Partition, strategy: FilterStrategy): void {
-  const { where, needsSeek, select } = partition;
+  const { path, needsSeek, select } = partition;
   if (!isPartial(partition.range) || strategy === 'seek' || strategy === 'auto') return;
   if (needsSeek) {
     throw new QueryError(
-      `${where}: ${strategy} ranks the children of all parents at once, but the query ${needsSeek}. Use the filter strategy seek or auto.`,
+      `${path}: ${strategy} ranks the children of all parents at once, but the query ${needsSeek}. Use the filter strategy seek or auto.`,
     );
   }
   if (strategy === 'inSubqueryCTE' && !select.dialect.syntax.allowsNestedCte) {
     throw new QueryError(
-      `${where}: ${select.dialect.label} allows no WITH in a subquery, which inSubqueryCTE needs. Use the filter strategy innerJoinCTE or auto.`,
+      `${path}: ${select.dialect.label} allows no WITH in a subquery, which inSubqueryCTE needs. Use the filter strategy innerJoinCTE or auto.`,
     );
   }
 }

@@ -220,7 +220,7 @@ export class NestedInput {
   #count(records: number): void {
     if ((this.place.count.records += records) <= MAX_NESTED_RECORDS) return;
     throw new QueryError(
-      `${this.association._where}: the input has more than ${MAX_NESTED_RECORDS} nested records, errors in them and _ids. Send it in parts.`,
+      `${this.association._path}: the input has more than ${MAX_NESTED_RECORDS} nested records, errors in them and _ids. Send it in parts.`,
     );
   }
 }

@@ -8,7 +8,8 @@ import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
 
 /** Dotted paths, or objects from a path to the options for that association. */
-export type Associated<Options> = string | readonly Associated<Options>[] | { readonly [path: string]: Options | true };
+export type Associated<Options> =
+  string | readonly Associated<Options>[] | { readonly [dotted: string]: Options | true };
 
 /** What `newEntity()` and `patchEntity()` take of their input. */
 export interface MarshalOptions {
@@ -24,15 +25,15 @@ export interface MarshalOptions {
   onlyIds?: boolean;
 }
 
-export function checkMarshalOptions(where: string, options: MarshalOptions, isList = false): void {
+export function checkMarshalOptions(path: string, options: MarshalOptions, isList = false): void {
   const names = ['fields', 'associated', 'accessibleFields', 'validate'];
-  checkOptions(QueryError, where, options, isList ? [...names, 'onlyIds'] : names);
+  checkOptions(QueryError, path, options, isList ? [...names, 'onlyIds'] : names);
   const { fields, accessibleFields, onlyIds } = options;
   if (fields !== undefined && !Array.isArray(fields))
-    throw new QueryError(`${where}: expected a list of names for fields, got ${show(fields)}.`);
+    throw new QueryError(`${path}: expected a list of names for fields, got ${show(fields)}.`);
   if (Array.isArray(accessibleFields))
-    warnOnce(`${where}: accessibleFields ignores a list. Pass { name: true }, or give the list as fields.`);
-  if (onlyIds !== undefined) checkFlag(QueryError, where, 'onlyIds', onlyIds);
+    warnOnce(`${path}: accessibleFields ignores a list. Pass { name: true }, or give the list as fields.`);
+  if (onlyIds !== undefined) checkFlag(QueryError, path, 'onlyIds', onlyIds);
 }
 
 /** The associations that an `associated` option names, each with its own options. */
@@ -46,13 +47,13 @@ export function parseAssociated<Options extends { associated?: unknown }>(
   associated: unknown,
   depth: number,
 ): Named<Options> {
-  const where = table.getAlias();
+  const path = table.getAlias();
   const byName = new Map<string, Options>();
 
-  function add(path: string, settings: unknown): void {
-    const [name, ...rest] = parsePath(path, where);
+  function add(dotted: string, settings: unknown): void {
+    const [name, ...rest] = parsePath(dotted, path);
     if (settings !== true && !isPlainObject(settings)) {
-      throw new QueryError(`${where}: expected options or true for '${path}' in associated, got ${show(settings)}.`);
+      throw new QueryError(`${path}: expected options or true for '${dotted}' in associated, got ${show(settings)}.`);
     }
     const known = byName.get(name);
     const own = (
@@ -64,11 +65,11 @@ export function parseAssociated<Options extends { associated?: unknown }>(
 
   function read(input: unknown): void {
     if (Array.isArray(input)) input.forEach(read);
-    else if (isPlainObject(input)) for (const [path, settings] of Object.entries(input)) add(path, settings);
+    else if (isPlainObject(input)) for (const [dotted, settings] of Object.entries(input)) add(dotted, settings);
     else if (input !== false && input !== undefined) add(input as string, true);
   }
 
-  if (depth > MAX_CONTAIN_DEPTH) throw tooDeep(where);
+  if (depth > MAX_CONTAIN_DEPTH) throw tooDeep(path);
   read(associated);
   const named: Named<Options> = { associations: new Map(), joinData: byName.get(JOIN_DATA) };
   byName.delete(JOIN_DATA);
@@ -77,7 +78,7 @@ export function parseAssociated<Options extends { associated?: unknown }>(
     const association = all.find((one) => one.getName() === name);
     if (!association) {
       const names = all.map((one) => one.getName());
-      throw new QueryError(unknownName(where, 'association', name, names));
+      throw new QueryError(unknownName(path, 'association', name, names));
     }
     association._checkWritable('be named in associated');
     named.associations.set(association, options);

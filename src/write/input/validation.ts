@@ -12,11 +12,11 @@ type Result = StandardSchemaV1.Result<unknown>;
 /** A late complaint about the whole entity is out of date once another patch has followed. */
 const latest = new WeakMap<Entity, Patch>();
 
-export function checkValidator(where: string, schema: unknown): StandardSchemaV1 {
+export function checkValidator(path: string, schema: unknown): StandardSchemaV1 {
   if (typeof (schema as StandardSchemaV1 | undefined)?.['~standard']?.validate === 'function')
     return schema as StandardSchemaV1;
   throw new ConfigurationError(
-    `${where}: expected a Standard Schema, as Zod, Valibot and ArkType make, got ${show(schema)}.`,
+    `${path}: expected a Standard Schema, as Zod, Valibot and ArkType make, got ${show(schema)}.`,
   );
 }
 

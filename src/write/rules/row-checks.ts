@@ -109,6 +109,6 @@ export async function existsIn(
 export async function isLinkedTo(table: Table, entity: Entity, association: Association): Promise<boolean> {
   if (isNew(entity)) return false;
   if (table._primaryKey().length === 0)
-    throw new ConfigurationError(`${association._where}: a rule on links needs a primary key. Call setPrimaryKey().`);
+    throw new ConfigurationError(`${association._path}: a rule on links needs a primary key. Call setPrimaryKey().`);
   return hasRow(unfiltered(table.find()).where(ownRow(table, entity)).innerJoinWith(association.getName()));
 }

@@ -67,7 +67,7 @@ const builtIn = new WeakMap<object, Check>();
  */
 export class RulesChecker<Checked = Entity & Row> {
   readonly #table: Table;
-  readonly #where: string;
+  readonly #path: string;
   #checks: readonly (Check & { name: unknown; operations: readonly Operation[] })[] = [];
   /** While the checker is being built, the rules that were made and not added yet. */
   #unused: Map<object, string> | undefined;
@@ -75,7 +75,7 @@ export class RulesChecker<Checked = Entity & Row> {
   /** @internal */
   constructor(table: Table) {
     this.#table = table;
-    this.#where = `${table.getAlias()}'s rules`;
+    this.#path = `${table.getAlias()}'s rules`;
   }
 
   /**
@@ -105,14 +105,14 @@ export class RulesChecker<Checked = Entity & Row> {
 
   /** Removes the rules that were added under a name. */
   remove(name: string): this {
-    checkName(ConfigurationError, this.#where, 'rule', name);
+    checkName(ConfigurationError, this.#path, 'rule', name);
     this.#checks = this.#checks.filter((check) => check.name !== name);
     return this;
   }
 
   /** Makes a rule, for `add()`, that no other row has these values. A NULL equals nothing unless `allowMultipleNulls` is false. */
   isUnique(fields: Names<Checked>, settings?: Settings<Checked, 'allowMultipleNulls'>): Rule<Checked> {
-    const names = checkNames(ConfigurationError, this.#where, 'fields of isUnique()', fields);
+    const names = checkNames(ConfigurationError, this.#path, 'fields of isUnique()', fields);
     const [allowsNulls = true, options] = this.#read(settings, 'allowMultipleNulls');
     return this.#make('isUnique', {
       test: (entity) => isUnique(this.#table, entity, names, allowsNulls),
@@ -127,7 +127,7 @@ export class RulesChecker<Checked = Entity & Row> {
     target: string | Association | Table,
     settings?: Settings<Checked, 'allowNullableNulls'>,
   ): Rule<Checked> {
-    const names = checkNames(ConfigurationError, this.#where, 'fields of existsIn()', fields);
+    const names = checkNames(ConfigurationError, this.#path, 'fields of existsIn()', fields);
     const [allowsNulls = false, options] = this.#read(settings, 'allowNullableNulls');
     const other = this.#resolve(target);
     return this.#make('existsIn', {
@@ -144,8 +144,8 @@ export class RulesChecker<Checked = Entity & Row> {
     message?: string,
   ): Rule<Checked> {
     const operators = Object.keys(COMPARISONS) as (typeof operator)[];
-    const compare = COMPARISONS[checkChoice(ConfigurationError, this.#where, 'operator', operator, operators)];
-    checkWhole(ConfigurationError, this.#where, 'count', count, 0);
+    const compare = COMPARISONS[checkChoice(ConfigurationError, this.#path, 'operator', operator, operators)];
+    checkWhole(ConfigurationError, this.#path, 'count', count, 0);
     const holds = (list: unknown): boolean => Array.isArray(list) && compare(list.length, count);
     return this.#make('validCount', {
       test: (entity) => holds(getOwn(entity, field)),
@@ -176,14 +176,14 @@ export class RulesChecker<Checked = Entity & Row> {
 
   #resolve<Given>(given: string | Given): Given | Association {
     if (typeof (given as Table | undefined)?.find === 'function') return given as Given;
-    return this.#table.getAssociation(checkName(ConfigurationError, this.#where, 'association', given));
+    return this.#table.getAssociation(checkName(ConfigurationError, this.#path, 'association', given));
   }
 
   #read(settings: unknown, flag: string): [boolean | undefined, RuleOptions<Row>] {
     if (typeof settings === 'string') return [undefined, { message: settings }];
-    checkOptions(ConfigurationError, this.#where, settings ?? {}, [flag, 'errorField', 'message']);
+    checkOptions(ConfigurationError, this.#path, settings ?? {}, [flag, 'errorField', 'message']);
     const { [flag]: value, ...options } = (settings ?? {}) as Row;
-    return [value === undefined ? value : checkFlag(ConfigurationError, this.#where, flag, value), options];
+    return [value === undefined ? value : checkFlag(ConfigurationError, this.#path, flag, value), options];
   }
 
   /** A rule of the user's may call what this gives, which then sets its error by itself. */
@@ -196,9 +196,9 @@ export class RulesChecker<Checked = Entity & Row> {
 
   #add(operations: readonly Operation[], rule: Rule<Checked>, settings: readonly unknown[]): this {
     if (typeof rule !== 'function')
-      throw new ConfigurationError(`${this.#where}: expected a function, got ${show(rule)}.`);
+      throw new ConfigurationError(`${this.#path}: expected a function, got ${show(rule)}.`);
     const [name, given = {}] = typeof settings[0] === 'object' && settings[0] ? [null, settings[0]] : settings;
-    checkOptions(ConfigurationError, this.#where, given);
+    checkOptions(ConfigurationError, this.#path, given);
     const check = builtIn.get(rule) ?? { test: rule as Rule, options: {} };
     this.#checks = [...this.#checks, { ...check, options: { ...check.options, ...(given as Row) }, name, operations }];
     this.#unused?.delete(rule);
@@ -220,7 +220,7 @@ export class RulesChecker<Checked = Entity & Row> {
     const [kind] = unused.values();
     if (!kind) return;
     throw new ConfigurationError(
-      `${this.#where}: ${kind}() only makes a rule. Write rules.add(rules.${kind}(…)), or make it inside the rule that calls it.`,
+      `${this.#path}: ${kind}() only makes a rule. Write rules.add(rules.${kind}(…)), or make it inside the rule that calls it.`,
     );
   }
 

@@ -30,7 +30,7 @@ const READERS: Record<keyof Clauses, (state: QueryState) => unknown> = {
   offset: (state) => rangeOf(state).offset ?? null,
 };
 
-export function clauseOf<Name extends keyof Clauses>(state: QueryState, name: Name, where: string): Clauses[Name] {
-  checkChoice(QueryError, where, 'clause', name, Object.keys(READERS));
+export function clauseOf<Name extends keyof Clauses>(state: QueryState, name: Name, path: string): Clauses[Name] {
+  checkChoice(QueryError, path, 'clause', name, Object.keys(READERS));
   return READERS[name](state) as Clauses[Name];
 }

@@ -29,7 +29,7 @@ export abstract class Filtering extends Selecting {
    */
   where<S, const Input>(this: Scoped<S>, conditions: ConditionsArgument<S, Input>): this;
   where(conditions: Conditions, types?: unknown, overwrite?: unknown): this {
-    if (types || overwrite) warnOfTypesAndOverwrite(this._where, 'where', types, overwrite);
+    if (types || overwrite) warnOfTypesAndOverwrite(this._path, 'where', types, overwrite);
     return filter(this, isPlainObject(conditions) ? { ...conditions } : conditions);
   }
 
@@ -42,13 +42,13 @@ export abstract class Filtering extends Selecting {
   /** Keeps the rows in which this field, or each of these, is NULL. */
   whereNull<S, const Input>(this: Scoped<S>, fields: NamesArgument<S, Input>): this;
   whereNull(fields: string | readonly string[]): this {
-    return filter(this, nullTests(this._where, fields, 'IS'));
+    return filter(this, nullTests(this._path, fields, 'IS'));
   }
 
   /** Keeps the rows in which this field, or each of these, is not NULL. */
   whereNotNull<S, const Input>(this: Scoped<S>, fields: NamesArgument<S, Input>): this;
   whereNotNull(fields: string | readonly string[]): this {
-    return filter(this, nullTests(this._where, fields, 'IS NOT'));
+    return filter(this, nullTests(this._path, fields, 'IS NOT'));
   }
 
   /**
@@ -64,7 +64,7 @@ export abstract class Filtering extends Selecting {
     options?: ListOptions,
   ): this;
   whereInList(field: string, values: unknown, options: ListOptions = {}): this {
-    checkList(this._where, field, options);
+    checkList(this._path, field, options);
     return filter(this, { [`${field} IN`]: values });
   }
 
@@ -79,7 +79,7 @@ export abstract class Filtering extends Selecting {
     options?: ListOptions,
   ): this;
   whereNotInList(field: string, values: unknown, options: ListOptions = {}): this {
-    checkList(this._where, field, options);
+    checkList(this._path, field, options);
     const isEmpty = values instanceof Set ? values.size === 0 : Array.isArray(values) && values.length === 0;
     return filter(
       this,
@@ -101,7 +101,7 @@ export abstract class Filtering extends Selecting {
   /** Adds conditions on groups, or on computed fields. */
   having<S, const Input>(this: Scoped<S>, conditions: ConditionsArgument<S, Input>): this;
   having(conditions: Conditions, types?: unknown, overwrite?: unknown): this {
-    if (types || overwrite) warnOfTypesAndOverwrite(this._where, 'having', types, overwrite);
+    if (types || overwrite) warnOfTypesAndOverwrite(this._path, 'having', types, overwrite);
     this._state.having = [...this._state.having, conditions];
     return this;
   }
@@ -125,14 +125,12 @@ function bundled(list: readonly unknown[]): readonly unknown[] {
   return [...list.slice(0, start), bundle];
 }
 
-function nullTests(where: string, fields: unknown, operator: string): Conditions {
-  return Object.fromEntries(
-    checkNames(QueryError, where, 'field', fields).map((name) => [`${name} ${operator}`, null]),
-  );
+function nullTests(path: string, fields: unknown, operator: string): Conditions {
+  return Object.fromEntries(checkNames(QueryError, path, 'field', fields).map((name) => [`${name} ${operator}`, null]));
 }
 
-function checkList(where: string, field: unknown, options: ListOptions): void {
-  checkName(QueryError, where, 'field', field);
-  checkOptions(QueryError, where, options, ['allowEmpty']);
-  checkFlag(QueryError, where, 'allowEmpty', options.allowEmpty ?? false);
+function checkList(path: string, field: unknown, options: ListOptions): void {
+  checkName(QueryError, path, 'field', field);
+  checkOptions(QueryError, path, options, ['allowEmpty']);
+  checkFlag(QueryError, path, 'allowEmpty', options.allowEmpty ?? false);
 }

@@ -10,44 +10,44 @@ const IGNORED_OPTIONS = new Map([
   ['cache', 'There is no query cache: keep the results yourself.'],
 ]);
 
-function warn(where: string, problem: string): void {
-  warnOnce(`${where}: ${problem}`, problem);
+function warn(path: string, problem: string): void {
+  warnOnce(`${path}: ${problem}`, problem);
 }
 
-export function warnOfOption(where: string, name: string, value: unknown): void {
+export function warnOfOption(path: string, name: string, value: unknown): void {
   const advice = IGNORED_OPTIONS.get(name);
-  if (advice && value) warn(where, `the find option '${name}' is only passed on to finders and listeners. ${advice}`);
+  if (advice && value) warn(path, `the find option '${name}' is only passed on to finders and listeners. ${advice}`);
 }
 
-export function warnOfTypes(where: string, method: string, types: unknown): void {
+export function warnOfTypes(path: string, method: string, types: unknown): void {
   if (typeof types !== 'object' || types === null || Object.keys(types).length === 0) return;
   warn(
-    where,
+    path,
     `${method}() ignores a map of types, and casts each value by its column. ` +
       "Use getSchema().setColumnType(), or 'column IN' for a list.",
   );
 }
 
-export function warnOfTypesAndOverwrite(where: string, method: string, types: unknown, overwrite: unknown): void {
-  warnOfTypes(where, method, types);
+export function warnOfTypesAndOverwrite(path: string, method: string, types: unknown, overwrite: unknown): void {
+  warnOfTypes(path, method, types);
   if (overwrite !== true && types !== true) return;
   warn(
-    where,
+    path,
     `${method}() ignores the overwrite argument, and adds to the earlier conditions. ` +
       'Start again with find(), or clone() the query before adding them.',
   );
 }
 
-export function warnOfContainOverwrite(where: string, path: unknown, overwrite: boolean): void {
+export function warnOfContainOverwrite(path: string, contained: unknown, overwrite: boolean): void {
   const advice = 'To replace what is contained, call clearContain() first.';
-  if (typeof path !== 'string' || !overwrite)
-    throw new QueryError(`${where}: contain() has no overwrite argument, got ${show(overwrite)}. ${advice}`);
-  warn(where, `contain() ignores the overwrite argument, and adds to the earlier associations. ${advice}`);
+  if (typeof contained !== 'string' || !overwrite)
+    throw new QueryError(`${path}: contain() has no overwrite argument, got ${show(overwrite)}. ${advice}`);
+  warn(path, `contain() ignores the overwrite argument, and adds to the earlier associations. ${advice}`);
 }
 
-export function warnOfFormatterMode(where: string): void {
+export function warnOfFormatterMode(path: string): void {
   warn(
-    where,
+    path,
     'formatResults() ignores the mode, and runs a formatter after the earlier ones. ' +
       'Add formatters in the order in which they are to run, or start again with find().',
   );

@@ -48,11 +48,11 @@ export abstract class Joining extends Ranging {
     settings: SettingsArgument<ScopeAt<S, Path>, Input> | undefined,
   ): Containing<R, S, PathFacts<S, Path, Input>>;
   contain(associations: Contain, settings?: ContainSettings): Joining {
-    const { _where: where, _state: state } = this;
+    const { _path: ownPath, _state: state } = this;
     if (typeof settings === 'string')
-      throw new QueryError(`${where}: contain() takes a callback or options second. Pass several paths as a list.`);
-    if (typeof settings === 'boolean') warnOfContainOverwrite(where, associations, settings);
-    const added = parseContain(associations, settings, where);
+      throw new QueryError(`${ownPath}: contain() takes a callback or options second. Pass several paths as a list.`);
+    if (typeof settings === 'boolean') warnOfContainOverwrite(ownPath, associations, settings);
+    const added = parseContain(associations, settings, ownPath);
     state.contain = state.contain.length === 0 ? added : [...state.contain, ...added];
     return this;
   }
@@ -78,11 +78,11 @@ export abstract class Joining extends Ranging {
     callback?: Callback<ScopeAt<S, Path>>,
   ): Becomes<R, S, S & AggregateFacts<ScopeAt<S, Path>, Input>>;
   selectAggregates(path: string, fields: Aggregates, callback?: QueryCallback): Joining {
-    const { _where: where, _state: state } = this;
-    const options = { queryBuilder: checkCallback(callback, where) };
+    const { _path: ownPath, _state: state } = this;
+    const options = { queryBuilder: checkCallback(callback, ownPath) };
     state.aggregates = [
       ...state.aggregates,
-      { path: parsePath(path, where), options, fields: parseAggregates(fields, state.aggregates, where) },
+      { path: parsePath(path, ownPath), options, fields: parseAggregates(fields, state.aggregates, ownPath) },
     ];
     return this;
   }
@@ -170,8 +170,8 @@ export abstract class Joining extends Ranging {
    * query.with('busy', orm.db.selectFrom('comments').select('author_id')).innerJoin('busy', { ... });
    */
   with(name: string, body: Expression<unknown>, options: { recursive?: boolean } = {}): this {
-    checkName(QueryError, this._where, 'common table expression', name);
-    checkOptions(QueryError, this._where, options, ['recursive']);
+    checkName(QueryError, this._path, 'common table expression', name);
+    checkOptions(QueryError, this._path, options, ['recursive']);
     this._state.ctes = [...this._state.ctes, { name, body, isRecursive: options.recursive ?? false }];
     return this;
   }
@@ -184,17 +184,17 @@ function match<Self extends Joining>(
   callback: QueryCallback | undefined,
   given: MatchOptions = {},
 ): Self {
-  const { _where: where, _state: state } = query;
-  checkOptions(QueryError, where, given, ['withinLimit']);
-  const withinLimit = checkFlag(QueryError, where, 'withinLimit', given.withinLimit ?? false);
-  const options = { queryBuilder: checkCallback(callback ?? undefined, where) };
-  state.matching = [...state.matching, { kind, path: parsePath(path, where), options, withinLimit }];
+  const { _path: ownPath, _state: state } = query;
+  checkOptions(QueryError, ownPath, given, ['withinLimit']);
+  const withinLimit = checkFlag(QueryError, ownPath, 'withinLimit', given.withinLimit ?? false);
+  const options = { queryBuilder: checkCallback(callback ?? undefined, ownPath) };
+  state.matching = [...state.matching, { kind, path: parsePath(path, ownPath), options, withinLimit }];
   return query;
 }
 
 function join(query: Joining, type: JoinEntry['type'], target: JoinTarget, on: unknown, equals: unknown): Joining {
   const isPair = typeof on === 'string' && typeof equals === 'string';
-  if (!isPair) warnOfTypes(query._where, `${type}Join`, equals);
+  if (!isPair) warnOfTypes(query._path, `${type}Join`, equals);
   query._state.joins = [...query._state.joins, { type, target, conditions: isPair ? { [on]: sql.ref(equals) } : on }];
   return query;
 }

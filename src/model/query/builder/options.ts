@@ -22,11 +22,11 @@ const METHODS = new Map<string, keyof Joining>([
 
 /** Acts on the options that stand for a method, and keeps all of them for finders and listeners. */
 export function applyOptions(query: Joining, options: FindOptions): void {
-  checkOptions(QueryError, query._where, options);
+  checkOptions(QueryError, query._path, options);
   for (const name of Object.keys(options)) {
     const method = METHODS.get(name) as 'limit' | 'where' | undefined;
     const value: unknown = options[name];
-    if (!method) warnOfOption(query._where, name, value);
+    if (!method) warnOfOption(query._path, name, value);
     // Conditions that are missing by mistake would let every row through.
     else if (value !== undefined || method === 'where') query[method as 'limit'](value as never);
   }

@@ -41,26 +41,26 @@ export abstract class Ranging extends Filtering {
 
   /** The most rows, which in a contained query is per parent. `null` lifts the limit. */
   limit(limit: number | string | null): this {
-    this._state.limit = limit === null ? undefined : checkCount(this._where, 'limit', limit, 0);
+    this._state.limit = limit === null ? undefined : checkCount(this._path, 'limit', limit, 0);
     return this;
   }
 
   /** The rows to skip, which in a contained query is per parent. */
   offset(offset: number | string | null): this {
-    this._state.offset = offset === null ? undefined : checkCount(this._where, 'offset', offset, 0);
+    this._state.offset = offset === null ? undefined : checkCount(this._path, 'offset', offset, 0);
     this._state.page = undefined;
     return this;
   }
 
   /** Skips to a page, counted from 1. Its size is the limit, or 25 if there is none. */
   page(page: number | string, limit?: number | string): this {
-    this._state.page = checkCount(this._where, 'page', page, 1);
+    this._state.page = checkCount(this._path, 'page', page, 1);
     return limit === undefined ? this : this.limit(limit);
   }
 
   /** Also keeps the rows past the limit that tie with the last one on the sort. */
   withTies(enabled = true): this {
-    this._state.withTies = checkFlag(QueryError, this._where, 'withTies()', enabled);
+    this._state.withTies = checkFlag(QueryError, this._path, 'withTies()', enabled);
     return this;
   }
 
@@ -71,7 +71,7 @@ export abstract class Ranging extends Filtering {
    * chats.find().contain('Messages', (messages) => messages.orderBy('sent').limit(20).fromEnd());
    */
   fromEnd(enabled = true): this {
-    this._state.fromEnd = checkFlag(QueryError, this._where, 'fromEnd()', enabled);
+    this._state.fromEnd = checkFlag(QueryError, this._path, 'fromEnd()', enabled);
     return this;
   }
 
@@ -85,7 +85,7 @@ export abstract class Ranging extends Filtering {
   partitionBy<S, const Inputs extends readonly unknown[]>(this: Scoped<S>, ...fields: GroupArguments<S, Inputs>): this;
   partitionBy(...fields: (Field | readonly Field[])[]): this {
     const added = fields.flat();
-    if (added.length === 0) throw new QueryError(`${this._where}: partitionBy() got no field. Name at least one.`);
+    if (added.length === 0) throw new QueryError(`${this._path}: partitionBy() got no field. Name at least one.`);
     this._state.partitionBy = [...this._state.partitionBy, ...added];
     return this;
   }
@@ -98,7 +98,7 @@ export abstract class Ranging extends Filtering {
    * articles.find().contain('TopComments', (query) => query.after(article.comments_page.endCursor));
    */
   after(cursors: Cursors): this {
-    this._state.cursors = checkCursors(this._where, cursors);
+    this._state.cursors = checkCursors(this._path, cursors);
     return this;
   }
 
@@ -109,7 +109,7 @@ export abstract class Ranging extends Filtering {
    * await messages.find().orderBy('sent').limit(20).before(page.endCursor).toPage();
    */
   before(cursors: Cursors): this {
-    this._state.beforeCursors = checkCursors(this._where, cursors);
+    this._state.beforeCursors = checkCursors(this._path, cursors);
     this._state.fromEnd = true;
     return this;
   }
@@ -117,27 +117,27 @@ export abstract class Ranging extends Filtering {
 
 function sortBy<Self extends Ranging>(query: Self, sort: unknown, replace: unknown): Self {
   const state = query._state;
-  if (checkFlag(QueryError, query._where, "orderBy()'s second argument, which replaces the sort", replace))
+  if (checkFlag(QueryError, query._path, "orderBy()'s second argument, which replaces the sort", replace))
     state.sort = state.baseSort = NONE;
   state.sort = [...state.sort, sort];
   return query;
 }
 
 /** Takes a number as a request spells it, too. */
-function checkCount(where: string, what: string, value: unknown, least: number): number {
+function checkCount(path: string, what: string, value: unknown, least: number): number {
   const isSpelt = typeof value === 'bigint' || (typeof value === 'string' && /^\+?\d+$/.test(value.trim()));
   return checkWhole(
     QueryError,
-    where,
+    path,
     what,
     isSpelt && Number.isSafeInteger(Number(value)) ? Number(value) : value,
     least,
   );
 }
 
-function checkCursors(where: string, cursors: unknown): string[] {
+function checkCursors(path: string, cursors: unknown): string[] {
   const given = toList(cursors).filter((cursor) => cursor !== null && cursor !== undefined);
   const odd = given.find((cursor) => typeof cursor !== 'string');
-  if (odd !== undefined) throw new CursorError(`${where}: expected an endCursor, got ${show(odd)}.`);
+  if (odd !== undefined) throw new CursorError(`${path}: expected an endCursor, got ${show(odd)}.`);
   return given as string[];
 }

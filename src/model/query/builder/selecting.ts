@@ -29,7 +29,7 @@ export abstract class Selecting {
   /** @internal */
   abstract _state: QueryState;
   /** @internal How errors name this query: `Articles`, or `Articles.TopComments`. */
-  abstract _where: string;
+  abstract _path: string;
 
   /** The table that is being searched. */
   abstract getRepository(): Table;
@@ -83,12 +83,12 @@ export abstract class Selecting {
     const [owner, excluded, replace = false] = Array.isArray(given[0]) ? [table, ...given] : given;
     if (!isSameTable(owner, table) || !Array.isArray(excluded)) {
       throw new QueryError(
-        `${this._where}: selectAllExcept() takes a list of this query's own columns. ` +
+        `${this._path}: selectAllExcept() takes a list of this query's own columns. ` +
           'For those of an association, call it in the callback of contain() or matching().',
       );
     }
-    const kept = checkFlag(QueryError, this._where, 'replacing the fields', replace) ? [] : this._state.fields;
-    this._state.fields = [...kept, ...columnsExcept(table, excluded, this._where)];
+    const kept = checkFlag(QueryError, this._path, 'replacing the fields', replace) ? [] : this._state.fields;
+    this._state.fields = [...kept, ...columnsExcept(table, excluded, this._path)];
     return this;
   }
 
@@ -98,7 +98,7 @@ export abstract class Selecting {
     enabled?: Enabled,
   ): Becomes<R, S, AfterAutoFields<S, Enabled>>;
   enableAutoFields(enabled = true): Selecting {
-    this._state.autoFields = checkFlag(QueryError, this._where, 'enableAutoFields()', enabled);
+    this._state.autoFields = checkFlag(QueryError, this._path, 'enableAutoFields()', enabled);
     return this;
   }
 
@@ -109,8 +109,8 @@ export abstract class Selecting {
   ): Becomes<R, S, S & SelectTypeFacts<Types>>;
   setSelectTypes(types: Readonly<Record<string, ColumnType>>): Selecting {
     if (!isPlainObject(types))
-      throw new QueryError(`${this._where}: expected types such as { total: 'integer' }, got ${show(types)}.`);
-    for (const type of Object.values(types)) checkChoice(QueryError, this._where, 'column type', type, COLUMN_TYPES);
+      throw new QueryError(`${this._path}: expected types such as { total: 'integer' }, got ${show(types)}.`);
+    for (const type of Object.values(types)) checkChoice(QueryError, this._path, 'column type', type, COLUMN_TYPES);
     this._state.selectTypes = { ...this._state.selectTypes, ...types };
     return this;
   }
@@ -122,7 +122,7 @@ export abstract class Selecting {
     expression: SqlExpression,
   ): Becomes<R, S, S & { replaced: Record<Name, true> }>;
   replaceColumn(name: string, expression: SqlExpression): Selecting {
-    checkName(QueryError, this._where, 'column', name);
+    checkName(QueryError, this._path, 'column', name);
     this._state.replacements = [...this._state.replacements, [name, expression]];
     return this;
   }
@@ -142,14 +142,14 @@ function isSameTable(given: unknown, table: Table): boolean {
 }
 
 /** A misspelt name is an error, since the column that was meant would be given out. */
-function columnsExcept(table: Table, excluded: readonly unknown[], where: string): string[] {
+function columnsExcept(table: Table, excluded: readonly unknown[], path: string): string[] {
   const columns = table.getSchema().columns();
   const prefix = `${table.getAlias()}.`;
   const names = excluded.map((name) => {
     const bare = typeof name === 'string' && name.startsWith(prefix) ? name.slice(prefix.length) : name;
-    return checkChoice(QueryError, where, 'column', bare, columns);
+    return checkChoice(QueryError, path, 'column', bare, columns);
   });
   const kept = columns.filter((name) => !names.includes(name));
-  if (kept.length === 0) throw new QueryError(`${where}: selectAllExcept() leaves no column. Keep at least one.`);
+  if (kept.length === 0) throw new QueryError(`${path}: selectAllExcept() leaves no column. Keep at least one.`);
   return kept;
 }

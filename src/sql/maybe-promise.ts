@@ -1,5 +1,8 @@
 import { isPromise } from './check.js';
 
+/** SQLite's drivers answer at once, and a promise for each step would cost more than their statements do. */
+export type MaybePromise<T> = T | Promise<T>;
+
 /** Work that yields a promise only when a listener or callback is async, and so can also run synchronously. */
 export type Steps<T> = Generator<Promise<unknown>, T, unknown>;
 
