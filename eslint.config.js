@@ -18,7 +18,7 @@ const layering = LAYERS.slice(1).map((layer) => {
 });
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules'] },
+  { ignores: ['**/dist', '**/node_modules', 'test/.build'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

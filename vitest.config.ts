@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BUNDLE } from './test/support/bundle.js';
 
 // What plain `npm test` leaves out, by the `--mode` that runs it.
 const APART = {
@@ -17,12 +17,13 @@ const OWN_DRIVER_ONLY = [
 ];
 
 export default defineConfig(({ mode }) => ({
-  resolve: { alias: { partitionable: fileURLToPath(new URL('src/index.ts', import.meta.url)) } },
+  resolve: { alias: { partitionable: BUNDLE } },
   test: {
     include: [APART[mode] ?? 'test/**/*.test.ts'],
     exclude: ['**/node_modules/**', ...(mode in APART ? [] : Object.values(APART))],
     testNamePattern: process.env.TEST_KYSELY ? `^(?!.*(${OWN_DRIVER_ONLY.join('|')}))` : undefined,
-    globalSetup: mode === 'package' ? [] : 'test/support/announce.ts',
+    globalSetup: mode === 'package' ? [] : ['test/support/bundle.ts', 'test/support/announce.ts'],
+    server: { deps: { external: [/\/\.build\//] } },
     // A zone with daylight saving shows any value that passes through local time.
     env: { TZ: 'America/New_York' },
     // Tests spend much of their time waiting for a server, so no core is left spare.

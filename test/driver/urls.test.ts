@@ -10,6 +10,8 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { driverOf } from '../../src/db/drivers/drivers.js';
 import { setupOf as mssqlSetup } from '../../src/db/drivers/mssql/driver.js';
 import { cleanUrl, passwordsIn, splitHosts } from '../../src/db/drivers/url.js';
+// The parsers come from the source, and so throw its class, not that of the bundle under test.
+import { ConfigurationError as ParserError } from '../../src/sql/errors.js';
 import { onStandIn } from '../mssql/stand-in/suite.js';
 import { freePort } from '../production/own-server.js';
 import { eachEngine } from '../support/database.js';
@@ -191,7 +193,7 @@ describe('the parser of URLs', () => {
         passwordsIn(url);
       }
     } catch (error) {
-      expect(error).toBeInstanceOf(ConfigurationError);
+      expect(error).toBeInstanceOf(ParserError);
       return error;
     }
   }
