@@ -111,6 +111,7 @@ export async function connect(source: Source, options: ConnectOptions = {}): Pro
     catalog,
     filterStrategy,
     naming,
+    readBack: options.readBack ?? false,
     behaviors: BEHAVIORS,
     writer: new Writer(),
   } as Context;

@@ -7,7 +7,7 @@ import { ConflictError, ConnectionError, DatabaseError, TransactionError } from 
 import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import { errorsIn, rolledBack } from './failures.js';
 import { Lock } from './lock.js';
-import type { Server, Statement } from './server.js';
+import type { Server, Command } from './server.js';
 import { Session } from './session.js';
 
 const PATH = 'transactional';
@@ -127,18 +127,18 @@ export class ConnectionSession extends Session {
     }
   }
 
-  protected send<T>(statement: Statement<T>): MaybePromise<T> {
+  protected send<T>(statement: Command<T>): MaybePromise<T> {
     return this.lock.run(statement.path, () => this.#sendInTurn(statement));
   }
 
-  #sendInTurn<T>(statement: Statement<T>): MaybePromise<T> {
+  #sendInTurn<T>(statement: Command<T>): MaybePromise<T> {
     this.#checkOpen(statement.path);
     if (this.#writeLock) return this.#sendFirst(statement, this.#writeLock);
     const needsSavepoint = statement.signal && this.isTransaction && this.server.dialect.transactions.abortsOnFailure;
     return needsSavepoint ? this.#sendInSavepoint(statement) : this.#attempt(statement);
   }
 
-  #sendFirst<T>(statement: Statement<T>, writeLock: Sql): MaybePromise<T> {
+  #sendFirst<T>(statement: Command<T>, writeLock: Sql): MaybePromise<T> {
     const { query, path, signal } = statement;
     const locked = <Result>(result: Result): Result => ((this.#writeLock = undefined), result);
     if (WRITE.test(query.sql)) return andThen(this.#attempt(statement), locked);
@@ -152,7 +152,7 @@ export class ConnectionSession extends Session {
   }
 
   /** A find that is cancelled is not to cost the transaction. */
-  async #sendInSavepoint<T>(statement: Statement<T>): Promise<T> {
+  async #sendInSavepoint<T>(statement: Command<T>): Promise<T> {
     const { create, rollback, release } = this.server.dialect.transactions.savepoint(text('partitionable_signal'));
     const send = (step: Sql): MaybePromise<unknown> => this.#attempt(this.#own(step, statement.path));
     await send(create);
@@ -167,7 +167,7 @@ export class ConnectionSession extends Session {
     return result;
   }
 
-  #attempt<T>(statement: Statement<T>): MaybePromise<T> {
+  #attempt<T>(statement: Command<T>): MaybePromise<T> {
     if (!this.isTransaction) return this.server.send(this.connection, statement, 'connection');
     const result = this.server.send(this.connection, statement, 'transaction');
     const succeeded = (value: T): T => ((this.#failure = undefined), value);
@@ -196,7 +196,7 @@ export class ConnectionSession extends Session {
   }
 
   /** A statement that belongs to the keeping of the transaction. */
-  #own(statement: Sql, path: string): Statement<unknown> {
+  #own(statement: Sql, path: string): Command<unknown> {
     const query = compiled(statement);
     return { query, path, send: (connection) => connection.executeQuery(query), isQuiet: true };
   }

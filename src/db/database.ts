@@ -2,18 +2,16 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Dialect } from '../engines/dialect.js';
 import type { Connection } from './drivers/connection.js';
 import { ConfigurationError } from '../sql/errors.js';
-import { Calls } from './calls.js';
 import { ConnectionSession } from './connection-session.js';
 import type { Schema } from './constraints.js';
 import { isConflict, rolledBack } from './failures.js';
-import { lastly } from './lastly.js';
 import { checkTransactionOptions, type TransactionOptions } from './options.js';
 import { PoolSession } from './pool-session.js';
-import { afterCommit, type Outcome, Scope, undoing } from './scope.js';
+import { afterCommit, type Outcome, Block, undoing } from './block.js';
 import { type Server, sleep } from './server.js';
 import type { Session } from './session.js';
 import { transact } from './transaction.js';
-import type { MaybePromise } from '../sql/maybe-promise.js';
+import { andFinally, type MaybePromise } from '../sql/maybe-promise.js';
 
 /** Milliseconds. The pause before a retry is random, below a bound that doubles from the first to the longest. */
 const FIRST_BACKOFF = 10;
@@ -21,7 +19,7 @@ const LONGEST_BACKOFF = 1000;
 
 /** What the code that is running was started in. */
 interface Caller {
-  scope: Scope | undefined;
+  block: Block | undefined;
   /** While it is, `close()` lets its further calls through. */
   isRunning: boolean;
 }
@@ -32,8 +30,10 @@ export class Database {
   readonly primary: PoolSession;
   readonly #caller = new AsyncLocalStorage<Caller>();
   /** All work is inside this, if the user's Kysely instance is itself a transaction. */
-  readonly #outermost: Scope | undefined;
-  readonly #calls = new Calls();
+  readonly #outermost: Block | undefined;
+  /** How many calls are under way, so that `close()` can wait for them. */
+  #calls = 0;
+  #onNoCalls: (() => void) | undefined;
   #turn = 0;
   #closing: Promise<void> | undefined;
 
@@ -47,20 +47,20 @@ export class Database {
     this.primary = new PoolSession(nodes);
     for (const server of nodes.length > 1 ? [...nodes, ...replicas] : replicas) server.hasStandIn = true;
     if (first.pool.isTransaction)
-      this.#outermost = new Scope(new ConnectionSession(first, first.pool.acquire() as Connection, {}));
+      this.#outermost = new Block(new ConnectionSession(first, first.pool.acquire() as Connection, {}));
   }
 
   /** The open transaction that the caller was started in, if any. */
   get transaction(): ConnectionSession | undefined {
-    const session = this.scope?.session;
+    const session = this.block?.session;
     return session?.isTransaction ? session : undefined;
   }
 
-  /** The caller's innermost open scope. */
-  get scope(): Scope | undefined {
-    let scope = this.#caller.getStore()?.scope ?? this.#outermost;
-    while (scope && scope.state !== 'open') scope = scope.parent;
-    return scope;
+  /** The caller's innermost open block. */
+  get block(): Block | undefined {
+    let block = this.#caller.getStore()?.block ?? this.#outermost;
+    while (block && block.state !== 'open') block = block.parent;
+    return block;
   }
 
   get hasTransactions(): boolean {
@@ -85,18 +85,18 @@ export class Database {
 
   /** Runs `work` with the caller's connection, or without one, in which case it picks a server itself. */
   read<T>(path: string, work: (session: Session | undefined) => MaybePromise<T>): Promise<T> {
-    const isOutside = !this.#closing && !this.#outermost && !this.#caller.getStore()?.scope;
-    if (isOutside) return this.#calls.run(work, undefined);
-    return this.takeTurn(path, false, (scope) => (scope ? this.#join(path, scope, work) : work(undefined)));
+    const isOutside = !this.#closing && !this.#outermost && !this.#caller.getStore()?.block;
+    if (isOutside) return this.#count(work, undefined);
+    return this.takeTurn(path, false, (block) => (block ? this.#join(path, block, work) : work(undefined)));
   }
 
   write<T>(path: string, work: (session: Session) => MaybePromise<T>): Promise<T> {
-    return this.takeTurn(path, true, (scope) => (scope ? this.#join(path, scope, work) : work(this.primary)));
+    return this.takeTurn(path, true, (block) => (block ? this.#join(path, block, work) : work(this.primary)));
   }
 
   /** Runs a call of several steps, so that `close()` lets it take them all. It holds no connection. */
   call<T>(path: string, work: () => MaybePromise<T>): Promise<T> {
-    return this.#admit(path, (scope) => (this.#caller.getStore()?.isRunning ? work() : this.enter(scope, work)));
+    return this.#admit(path, (block) => (this.#caller.getStore()?.isRunning ? work() : this.enter(block, work)));
   }
 
   /** Runs `work` in a transaction, or in a savepoint of the caller's. */
@@ -110,8 +110,8 @@ export class Database {
       const { isolationLevel, retries = 0 } = options ?? {};
       for (let attempt = 0; ; attempt++) {
         const outcome: Outcome = { onCommit: [], onRollback: [] };
-        const inScope = (scope: Scope): MaybePromise<T> => this.enter(scope, () => work(outcome));
-        const transaction = { path, settings: { isolationLevel }, outcome, work: inScope };
+        const inBlock = (block: Block): MaybePromise<T> => this.enter(block, () => work(outcome));
+        const transaction = { path, settings: { isolationLevel }, outcome, work: inBlock };
         let result: T;
         try {
           result = await this.takeTurn(path, true, (parent) => transact(this.primary, parent, transaction));
@@ -127,7 +127,7 @@ export class Database {
   }
 
   /** As `transactional`, for work that changes rows by one statement at most, and so needs no transaction of its own. */
-  lone<T>(path: string, work: (outcome: Outcome) => MaybePromise<T>): Promise<T> {
+  autocommit<T>(path: string, work: (outcome: Outcome) => MaybePromise<T>): Promise<T> {
     if (this.transaction) return this.transactional(path, work);
     return this.call(path, async () => {
       const outcome: Outcome = { onCommit: [], onRollback: [] };
@@ -137,22 +137,27 @@ export class Database {
     });
   }
 
-  /** Makes every call that `work` starts join the scope. */
-  enter<T>(scope: Scope | undefined, work: () => MaybePromise<T>): MaybePromise<T> {
-    const caller = { scope, isRunning: true };
-    return lastly(
+  /** @deprecated Use autocommit. */
+  lone<T>(path: string, work: (outcome: Outcome) => MaybePromise<T>): Promise<T> {
+    return this.autocommit(path, work);
+  }
+
+  /** Makes every call that `work` starts join the block. */
+  enter<T>(block: Block | undefined, work: () => MaybePromise<T>): MaybePromise<T> {
+    const caller = { block, isRunning: true };
+    return andFinally(
       () => this.#caller.run(caller, work),
       () => (caller.isRunning = false),
     );
   }
 
-  /** Waits until the caller's innermost open scope is free. Work that outlives a rollback may read, but not write. */
-  takeTurn<T>(path: string, isWrite: boolean, work: (scope: Scope | undefined) => MaybePromise<T>): Promise<T> {
-    const within = (scope: Scope | undefined): MaybePromise<T> => {
-      if (!scope) return work(undefined);
-      if (scope.state === 'rolledBack' && isWrite) throw rolledBack(path);
-      if (scope.state !== 'open') return within(scope.parent);
-      return scope.lock.run(path, () => (scope.state === 'open' ? work(scope) : within(scope)));
+  /** Waits until the caller's innermost open block is free. Work that outlives a rollback may read, but not write. */
+  takeTurn<T>(path: string, isWrite: boolean, work: (block: Block | undefined) => MaybePromise<T>): Promise<T> {
+    const within = (block: Block | undefined): MaybePromise<T> => {
+      if (!block) return work(undefined);
+      if (block.state === 'rolledBack' && isWrite) throw rolledBack(path);
+      if (block.state !== 'open') return within(block.parent);
+      return block.lock.run(path, () => (block.state === 'open' ? work(block) : within(block)));
     };
     return this.#admit(path, within);
   }
@@ -164,7 +169,7 @@ export class Database {
   }
 
   async #close(ownsServers: boolean): Promise<void> {
-    await this.#calls.none();
+    if (this.#calls > 0) await new Promise<void>((resolve) => (this.#onNoCalls = resolve));
     await Promise.all([...this.nodes, ...this.replicas].map((server) => server.close(ownsServers)));
     try {
       // Before Node 24, every storage that is in use slows down every promise in the process.
@@ -174,16 +179,25 @@ export class Database {
     }
   }
 
-  #admit<T>(path: string, work: (scope: Scope | undefined) => MaybePromise<T>): Promise<T> {
+  #admit<T>(path: string, work: (block: Block | undefined) => MaybePromise<T>): Promise<T> {
     const caller = this.#caller.getStore();
     if (this.#closing && !caller?.isRunning)
       return Promise.reject(new ConfigurationError(`${path}: the ORM is closed. Call connect() again.`));
-    return this.#calls.run(work, caller?.scope ?? this.#outermost);
+    return this.#count(work, caller?.block ?? this.#outermost);
   }
 
-  /** A call gets a scope of its own, so that its listeners can run queries while it has the turn. */
-  #join<T>(path: string, parent: Scope, work: (session: Session) => MaybePromise<T>): Promise<T> {
+  #count<T, Argument>(work: (argument: Argument) => MaybePromise<T>, argument: Argument): Promise<T> {
+    this.#calls++;
+    return Promise.resolve(andFinally(() => work(argument), this.#endCall));
+  }
+
+  readonly #endCall = (): void => {
+    if (--this.#calls === 0) this.#onNoCalls?.();
+  };
+
+  /** A call gets a block of its own, so that its listeners can run queries while it has the turn. */
+  #join<T>(path: string, parent: Block, work: (session: Session) => MaybePromise<T>): Promise<T> {
     const { session } = parent;
-    return new Scope(session, parent).run(path, (scope) => this.enter(scope, () => work(session)), 'done');
+    return new Block(session, parent).run(path, (block) => this.enter(block, () => work(session)), 'done');
   }
 }

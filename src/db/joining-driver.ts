@@ -11,13 +11,13 @@ import { warnOnce } from '../sql/warn.js';
 import { ConnectionSession } from './connection-session.js';
 import type { Database } from './database.js';
 import type { Lock } from './lock.js';
-import { Scope } from './scope.js';
+import { Block } from './block.js';
 import { transact } from './transaction.js';
 
 const PATH = 'orm.db';
 const UNDONE = new Error('Rolled back on request.');
 
-/** Not a statement: a connection answers it with its scope, which the caller is about to enter. */
+/** Not a statement: a connection answers it with its block, which the caller is about to enter. */
 export const SHARE = CompiledQuery.raw('');
 
 /** Code written for Kysely expects the driver's own errors. */
@@ -26,14 +26,14 @@ function asDriverError(error: unknown): never {
 }
 
 class JoiningConnection implements DatabaseConnection {
-  #transaction: Held<Scope> | undefined;
+  #transaction: Held<Block> | undefined;
   /** The lock for which a table call of the holder's would wait. None while such calls join. */
   #blocks: Lock | undefined;
   #isShared = false;
 
   constructor(
     private readonly database: Database,
-    private readonly held: Held<Scope>,
+    private readonly held: Held<Block>,
   ) {
     const { parent, session } = held.value;
     this.#block(parent?.lock ?? session.server.lock);
@@ -51,9 +51,9 @@ class JoiningConnection implements DatabaseConnection {
     }
     return this.busy(() => {
       // Out of turn, it could land in the transaction of a save that has joined this connection.
-      const takesTurn = this.#isShared && !this.session.isTransaction && this.database.scope?.session === this.session;
-      if (takesTurn) return this.database.write(PATH, (session) => session.executeCompiled<Row>(query, PATH));
-      return this.session.executeCompiled<Row>(query, PATH);
+      const takesTurn = this.#isShared && !this.session.isTransaction && this.database.block?.session === this.session;
+      if (takesTurn) return this.database.write(PATH, (session) => session.execute<Row>(query, PATH));
+      return this.session.execute<Row>(query, PATH);
     });
   }
 
@@ -69,18 +69,18 @@ class JoiningConnection implements DatabaseConnection {
   }
 
   async begin(settings: TransactionSettings): Promise<void> {
-    const scope = this.held.value;
-    const outer = scope.session.settings;
+    const block = this.held.value;
+    const outer = block.session.settings;
     const names = ['isolationLevel', 'accessMode'] as const;
     if (outer && names.some((name) => settings[name] && settings[name] !== outer[name]))
       warnOnce(`${PATH}: a nested transaction is a savepoint. Set the level and the mode on the outermost one.`);
     const transaction = { path: PATH, settings, outcome: { onCommit: [], onRollback: [] } };
     this.#transaction = await this.busy(() =>
-      hold<Scope>(async (work) =>
-        scope.lock.run(PATH, () => transact(this.database.primary, scope, { ...transaction, work })),
+      hold<Block>(async (work) =>
+        block.lock.run(PATH, () => transact(this.database.primary, block, { ...transaction, work })),
       ),
     );
-    if (this.#isShared) this.#block(scope.lock);
+    if (this.#isShared) this.#block(block.lock);
   }
 
   async end(failure?: Error): Promise<void> {
@@ -91,7 +91,7 @@ class JoiningConnection implements DatabaseConnection {
       await this.busy(() => transaction.release(failure).catch((error) => error === UNDONE || Promise.reject(error)));
   }
 
-  async busy<T>(work: () => Promise<T>): Promise<T> {
+  async busy<T>(work: () => T | Promise<T>): Promise<T> {
     this.#blocks?.setIdle(false);
     try {
       return await work();
@@ -115,13 +115,13 @@ class JoiningConnection implements DatabaseConnection {
 }
 
 /** Lends the caller's connection when it is their turn, or else one of the primary's. */
-function lend(database: Database, use: (scope: Scope) => Promise<void>): Promise<void> {
+function lend(database: Database, use: (block: Block) => Promise<void>): Promise<void> {
   return database.takeTurn(PATH, true, async (parent) => {
-    if (parent) return new Scope(parent.session, parent).run(PATH, use, 'done');
+    if (parent) return new Block(parent.session, parent).run(PATH, use, 'done');
     const session = await database.primary.onAny(
       async (server) => new ConnectionSession(server, await server.acquire(PATH)),
     );
-    return new Scope(session).run(PATH, use, 'done').finally(() => session.release());
+    return new Block(session).run(PATH, use, 'done').finally(() => session.release());
   });
 }
 
@@ -132,13 +132,13 @@ export function joiningDriver(database: Database): Driver {
     (step: 'create' | 'rollback' | 'release') =>
     async (connection: JoiningConnection, name: string): Promise<void> => {
       const statement = dialect.transactions.savepoint(dialect.quote(name))[step];
-      if (statement) await connection.busy(() => connection.session.execute(statement, PATH));
+      if (statement) await connection.busy(() => connection.session.execute(dialect.compile(statement), PATH));
     };
   return {
     init: async () => {},
     destroy: async () => {},
     acquireConnection: async () =>
-      new JoiningConnection(database, await hold<Scope>((use) => lend(database, use)).catch(asDriverError)),
+      new JoiningConnection(database, await hold<Block>((use) => lend(database, use)).catch(asDriverError)),
     releaseConnection: (connection: JoiningConnection) => connection.release(),
     beginTransaction: (connection: JoiningConnection, settings) => connection.begin(settings),
     commitTransaction: (connection: JoiningConnection) => connection.end(),

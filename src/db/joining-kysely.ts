@@ -2,7 +2,7 @@ import { type DialectAdapter, Kysely } from 'kysely';
 import type { KyselyParts } from './drivers/kysely.js';
 import type { Database } from './database.js';
 import { joiningDriver, SHARE } from './joining-driver.js';
-import { afterCommit, type Scope } from './scope.js';
+import { afterCommit, type Block } from './block.js';
 
 type Method = (...args: unknown[]) => object;
 type Callback = (db: Kysely<unknown>) => unknown;
@@ -28,13 +28,13 @@ function sharing(database: Database, builder: { execute(callback: Callback, ...r
   const execute = builder.execute.bind(builder);
   builder.execute = (callback, ...rest) =>
     database.call('orm.db', async () => {
-      let committed: Scope | undefined;
-      const inScope: Callback = async (db) => {
-        const [scope] = (await db.withoutPlugins().executeQuery<Scope>(SHARE)).rows;
-        if (db.isTransaction) committed = scope;
-        return database.enter(scope, () => callback(joining(database, db)));
+      let committed: Block | undefined;
+      const inBlock: Callback = async (db) => {
+        const [block] = (await db.withoutPlugins().executeQuery<Block>(SHARE)).rows;
+        if (db.isTransaction) committed = block;
+        return database.enter(block, () => callback(joining(database, db)));
       };
-      const result = await execute(inScope, ...rest);
+      const result = await execute(inBlock, ...rest);
       if (committed) await afterCommit(committed.outcome!);
       return result;
     });

@@ -1,6 +1,5 @@
 import { TransactionError } from '../sql/errors.js';
-import { lastly } from './lastly.js';
-import type { MaybePromise } from '../sql/maybe-promise.js';
+import { andFinally, type MaybePromise } from '../sql/maybe-promise.js';
 
 /** Milliseconds. Two of these must pass, so that one long pause of the whole process is not taken for a deadlock. */
 const PATIENCE = 300;
@@ -37,7 +36,7 @@ export class Lock {
   run<T>(path: string, work: () => MaybePromise<T>): MaybePromise<T> {
     const turn = this.take(path);
     const release = (): void => this.release();
-    return turn ? turn.then(() => lastly(work, release)) : lastly(work, release);
+    return turn ? turn.then(() => andFinally(work, release)) : andFinally(work, release);
   }
 
   /**

@@ -1,6 +1,6 @@
 import { isPromise } from '../sql/check.js';
 import { ConnectionError } from '../sql/errors.js';
-import type { Server, Statement } from './server.js';
+import type { Server, Command } from './server.js';
 import { Session } from './session.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 
@@ -16,7 +16,7 @@ export class PoolSession extends Session {
     this.server = servers[0];
   }
 
-  protected send<T>(statement: Statement<T>): MaybePromise<T> {
+  protected send<T>(statement: Command<T>): MaybePromise<T> {
     if (this.servers.length === 1) return this.server.run(statement);
     return this.onAny(async (server) => {
       const result = await server.run(statement);

@@ -26,7 +26,7 @@ export interface StatementReport {
 
 export type StatementHook = (statement: StatementReport) => unknown;
 
-export interface Statement<T> {
+export interface Command<T> {
   query: Pick<CompiledQuery, 'sql' | 'parameters'>;
   path: string;
   send(connection: Connection): MaybePromise<T>;
@@ -83,14 +83,14 @@ export class Server {
   }
 
   /** Sends a statement on a connection of the pool. This is the path of every find, so it makes few promises. */
-  run<T>(statement: Statement<T>): MaybePromise<T> {
+  run<T>(statement: Command<T>): MaybePromise<T> {
     const connection = this.acquire(statement.path);
     if (!isPromise(connection)) return this.send(connection, statement, 'pool');
     return connection.then((acquired) => this.send(acquired, statement, 'pool'));
   }
 
   /** A failure is always given as a promise. */
-  send<T>(connection: Connection, statement: Statement<T>, use: Use): MaybePromise<T> {
+  send<T>(connection: Connection, statement: Command<T>, use: Use): MaybePromise<T> {
     const { signal } = statement;
     if (signal?.aborted) {
       if (use === 'pool') this.release(connection);
@@ -131,7 +131,7 @@ export class Server {
     });
   }
 
-  #finish<T>(connection: Connection, statement: Statement<T>, use: Use, startedAt: number, result: T): T {
+  #finish<T>(connection: Connection, statement: Command<T>, use: Use, startedAt: number, result: T): T {
     if (use === 'pool') this.release(connection);
     if (this.#onStatement && !statement.isQuiet) this.#report(statement, startedAt);
     return result;
@@ -139,7 +139,7 @@ export class Server {
 
   async #recover<T>(
     connection: Connection,
-    statement: Statement<T>,
+    statement: Command<T>,
     use: Use,
     startedAt: number,
     cause: unknown,
@@ -169,7 +169,7 @@ export class Server {
     throw error;
   }
 
-  #report({ query: { sql, parameters } }: Statement<unknown>, startedAt: number, error?: unknown): void {
+  #report({ query: { sql, parameters } }: Command<unknown>, startedAt: number, error?: unknown): void {
     // A broken logger must not make a statement that succeeded look as if it had failed.
     const warn = (failure: unknown): void => process.emitWarning(`onStatement threw: ${inspect(failure)}`);
     try {

@@ -1,24 +1,50 @@
 import type { CompiledQuery, QueryResult } from 'kysely';
-import type { Connection } from './drivers/connection.js';
 import type { Stored } from '../schema/decode.js';
-import type { Run, Sql } from '../sql/fragment.js';
 import { isPromise } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
-import { untilAborted } from './cancel.js';
-import type { Server, Statement } from './server.js';
+import type { Run, Sql } from '../sql/fragment.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
+import { untilAborted } from './cancel.js';
+import type { Connection } from './drivers/connection.js';
+import type { Command, Server } from './server.js';
+
+const NONE: readonly number[] = [];
 
 /**
  * Where statements run: a server's pool, or one connection of it. They go straight to the connection, past any Kysely
- * plugins, which would rename our columns or parse our values a second time.
+ * plugins, which would rename our columns or parse our values a second time. A result comes at once if the driver has
+ * it at once, as SQLite's do. A failure always comes as a rejected promise.
  */
 export abstract class Session {
   abstract readonly server: Server;
   abstract readonly isTransaction: boolean;
 
-  protected abstract send<T>(statement: Statement<T>): MaybePromise<T>;
+  protected abstract send<T>(command: Command<T>): MaybePromise<T>;
 
-  /** Rows as arrays of stored values, at once where the driver has them at once. See `Connection.readRows`. */
+  /** Rows as arrays of stored values. `Connection.readRows` explains `untyped` and `isPlain`. */
+  readRows(
+    query: CompiledQuery,
+    path: string,
+    untyped = NONE,
+    isPlain = false,
+    signal?: AbortSignal,
+  ): MaybePromise<Stored[][]> {
+    const send = (connection: Connection): MaybePromise<Stored[][]> => connection.readRows(query, untyped, isPlain);
+    const rows = this.#checkAndSend({ query, path, send, signal });
+    return signal && isPromise(rows) ? untilAborted(rows, signal) : rows;
+  }
+
+  /** The result as a Kysely driver gives it: the count of rows changed, and rows as objects of the driver's values. */
+  execute<Row>(query: CompiledQuery, path: string): MaybePromise<QueryResult<Row>> {
+    return this.#checkAndSend({ query, path, send: (connection) => connection.executeQuery<Row>(query) });
+  }
+
+  /** `execute` in the form that an engine takes for its own statements, such as those on the catalog. */
+  runner(path: string): Run {
+    return async <Row>(statement: Sql) => (await this.execute<Row>(this.server.dialect.compile(statement), path)).rows;
+  }
+
+  /** @deprecated Use readRows. */
   rowsNow(
     query: CompiledQuery,
     untyped: readonly number[],
@@ -26,45 +52,27 @@ export abstract class Session {
     isPlain = false,
     signal?: AbortSignal,
   ): MaybePromise<Stored[][]> {
-    this.#check(query, path);
-    const send = (connection: Connection): MaybePromise<Stored[][]> => connection.readRows(query, untyped, isPlain);
-    const rows = this.send({ query, path, send, signal });
-    return signal && isPromise(rows) ? untilAborted(rows, signal) : rows;
+    return this.readRows(query, path, untyped, isPlain, signal);
   }
 
-  rows(
-    query: CompiledQuery,
-    untyped: readonly number[],
-    path: string,
-    isPlain = false,
-    signal?: AbortSignal,
-  ): Promise<Stored[][]> {
-    try {
-      return Promise.resolve(this.rowsNow(query, untyped, path, isPlain, signal));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+  /** @deprecated Use readRows. */
+  rows(query: CompiledQuery, untyped: readonly number[], path: string): Promise<Stored[][]> {
+    return Promise.resolve(this.readRows(query, path, untyped));
   }
 
-  execute<Row>(statement: Sql, path: string): Promise<QueryResult<Row>> {
-    return this.executeCompiled(this.server.dialect.compile(statement), path);
-  }
-
+  /** @deprecated Use execute. */
   async executeCompiled<Row>(query: CompiledQuery, path: string): Promise<QueryResult<Row>> {
-    this.#check(query, path);
-    return this.send({ query, path, send: (connection) => connection.executeQuery<Row>(query) });
+    return this.execute(query, path);
   }
 
-  /** How a dialect runs its own statements. */
-  runner(path: string): Run {
-    return async <Row>(statement: Sql) => (await this.execute<Row>(statement, path)).rows;
-  }
-
-  #check({ parameters }: CompiledQuery, path: string): void {
-    const { dialect } = this.server;
-    if (parameters.length <= dialect.maxParameters) return;
-    throw new QueryError(
-      `${path}: the statement has ${parameters.length} values, and ${dialect.label} takes ${dialect.maxParameters}. Put values of one column in a single IN list, or split the query.`,
+  #checkAndSend<T>(command: Command<T>): MaybePromise<T> {
+    const { label, maxParameters } = this.server.dialect;
+    const { length } = command.query.parameters;
+    if (length <= maxParameters) return this.send(command);
+    return Promise.reject(
+      new QueryError(
+        `${command.path}: the statement has ${length} values, and ${label} takes ${maxParameters}. Put values of one column in a single IN list, or split the query.`,
+      ),
     );
   }
 }

@@ -5,7 +5,7 @@ import { TransactionError } from '../sql/errors.js';
 import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import { compiled, ConnectionSession } from './connection-session.js';
 import type { PoolSession } from './pool-session.js';
-import { type Outcome, Scope, type ScopedWork, undoing } from './scope.js';
+import { type Outcome, Block, type BlockWork, undoing } from './block.js';
 import type { Server } from './server.js';
 
 const PATH = 'transactional';
@@ -14,14 +14,14 @@ export interface Transaction<T> {
   path: string;
   settings: TransactionSettings;
   outcome: Outcome;
-  work: ScopedWork<T>;
+  work: BlockWork<T>;
 }
 
 /**
  * Runs work in a savepoint if `parent` is in a transaction, or else in a transaction. What waits for a savepoint's
  * outcome goes on to wait for the parent's. What is left in `onCommit` is for `afterCommit()`, once the connection is free.
  */
-export function transact<T>(primary: PoolSession, parent: Scope | undefined, transaction: Transaction<T>): Promise<T> {
+export function transact<T>(primary: PoolSession, parent: Block | undefined, transaction: Transaction<T>): Promise<T> {
   const { path, outcome } = transaction;
   if (primary.server.pool.hasTransactions === false) {
     throw new TransactionError(
@@ -43,19 +43,19 @@ function beginOn(server: Server, { path, settings }: Transaction<unknown>): Mayb
 
 async function inTransaction<T>(
   primary: PoolSession,
-  parent: Scope | undefined,
+  parent: Block | undefined,
   transaction: Transaction<T>,
 ): Promise<T> {
   const { path, settings, outcome, work } = transaction;
   const session = await (parent?.session.begin(settings, path) ??
     primary.onAny((server) => beginOn(server, transaction)));
-  const scope = new Scope(session, parent, outcome);
+  const block = new Block(session, parent, outcome);
   try {
-    const result = await scope.run(PATH, work, 'rolledBack');
+    const result = await block.run(PATH, work, 'rolledBack');
     await session.commit();
     return result;
   } catch (error) {
-    scope.state = 'rolledBack';
+    block.state = 'rolledBack';
     await session.rollback(error);
     throw error;
   } finally {
@@ -63,26 +63,26 @@ async function inTransaction<T>(
   }
 }
 
-async function inSavepoint<T>(parent: Scope, { outcome, work }: Transaction<T>): Promise<T> {
+async function inSavepoint<T>(parent: Block, { outcome, work }: Transaction<T>): Promise<T> {
   const { session } = parent;
   const { create, rollback, release } = session.server.dialect.transactions.savepoint(
     text(`partitionable_${parent.depth}`),
   );
-  await session.executeCompiled(compiled(create), PATH);
-  const scope = new Scope(session, parent, outcome);
+  await session.execute(compiled(create), PATH);
+  const block = new Block(session, parent, outcome);
   try {
-    const result = await scope.run(PATH, work, 'rolledBack');
-    if (release) await session.executeCompiled(compiled(release), PATH);
+    const result = await block.run(PATH, work, 'rolledBack');
+    if (release) await session.execute(compiled(release), PATH);
     if (parent.outcome) {
       for (const action of outcome.onCommit.splice(0)) parent.outcome.onCommit.push(action);
       for (const undo of outcome.onRollback) parent.outcome.onRollback.push(undo);
     }
     return result;
   } catch (error) {
-    scope.state = 'rolledBack';
+    block.state = 'rolledBack';
     try {
-      await session.executeCompiled(compiled(rollback), PATH);
-      if (release) await session.executeCompiled(compiled(release), PATH);
+      await session.execute(compiled(rollback), PATH);
+      if (release) await session.execute(compiled(release), PATH);
     } catch {
       session.end(error);
     }

@@ -20,6 +20,8 @@ export interface ConnectOptions<Classes extends TableClasses = TableClasses> ext
   failover?: readonly Source[];
   /** With `camelCase`, the column `article_id` is the field `articleId`, and the property `top_comments` is `topComments`. */
   naming?: 'camelCase';
+  /** Whether a saved entity gets every column as it was stored, with defaults and what triggers set. Off unless set. */
+  readBack?: boolean;
   /** Called after each statement, for logs and tracing. */
   onStatement?: StatementHook;
 }
@@ -37,6 +39,7 @@ export function checkSettings(options: ConnectOptions, ownsDriver: boolean): voi
     'replicas',
     'failover',
     'naming',
+    'readBack',
     'onStatement',
     ...DRIVER_OPTIONS,
   ]);
@@ -57,6 +60,7 @@ export function checkSettings(options: ConnectOptions, ownsDriver: boolean): voi
   if (statementTimeout >= 2 ** 31)
     refuse('statementTimeout must be below 2^31 milliseconds. Leave it out for no limit.');
   checkFlag(ConfigurationError, PATH, 'preparedStatements', preparedStatements);
+  checkFlag(ConfigurationError, PATH, 'readBack', options.readBack ?? false);
   if (typeof ssl !== 'boolean' && (typeof ssl !== 'object' || ssl === null))
     refuse('expected true, false or TLS options for ssl.');
   if (!Array.isArray(replicas)) refuse('expected a list for replicas.');

@@ -40,6 +40,12 @@ export class RecordNotFoundError extends PartitionableError {
   static override readonly errorName: string = 'RecordNotFoundError';
 }
 
+/** Under `OptimisticLock`, the entity's row has another version by now. Load it again: `retries` cannot mend this. */
+export class StaleEntityError extends PartitionableError {
+  /** @internal */
+  static override readonly errorName: string = 'StaleEntityError';
+}
+
 /** A call cannot have the transaction that it needs, most often because that has been rolled back. */
 export class TransactionError extends PartitionableError {
   /** @internal */

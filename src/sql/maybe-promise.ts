@@ -30,3 +30,16 @@ export function andThen<T, Next>(
 ): Next | Promise<Next> {
   return isPromise(value) ? (value as Promise<T>).then(next) : next(value);
 }
+
+/** `try` and `finally` that make no promise for work that ends at once. A failure is always given as a promise. */
+export function andFinally<T>(work: () => MaybePromise<T>, last: () => void): MaybePromise<T> {
+  const fail = (error: unknown): Promise<never> => (last(), Promise.reject(error));
+  try {
+    const result = work();
+    if (isPromise(result)) return Promise.resolve(result).then((value) => (last(), value), fail);
+    last();
+    return result;
+  } catch (error) {
+    return fail(error);
+  }
+}

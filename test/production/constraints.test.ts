@@ -126,7 +126,7 @@ describe('errors of drivers that do not run here', () => {
         },
       }),
     );
-    return failureOf(orm._context.database.primary.executeCompiled(kysely.CompiledQuery.raw('fail'), 'Items'));
+    return failureOf(orm._context.database.primary.execute(kysely.CompiledQuery.raw('fail'), 'Items'));
   }
 
   test.each([
