@@ -66,7 +66,7 @@ export class Execution {
 
   #read({ path, isPlain }: Step, query: CompiledQuery, untyped: readonly number[]): MaybePromise<Stored[][]> {
     this.signal?.throwIfAborted();
-    return this.session.rowsNow(query, untyped, path, isPlain, this.signal);
+    return this.session.readRows(query, path, untyped, isPlain, this.signal);
   }
 
   async #readAll(step: Step, untyped: readonly number[]): Promise<Stored[][]> {
