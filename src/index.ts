@@ -55,6 +55,7 @@ export {
   PartitionableError,
   QueryError,
   RecordNotFoundError,
+  StaleEntityError,
   TimeoutError,
   TransactionError,
 } from './sql/errors.js';

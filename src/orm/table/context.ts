@@ -36,6 +36,8 @@ export interface Context {
   writer: Writer;
   filterStrategy: FilterStrategy;
   naming: 'camelCase' | undefined;
+  /** What a save does that has no `readBack` option of its own. */
+  readBack: boolean;
   /** Those that can be added by name. */
   behaviors: ReadonlyMap<string, BehaviorClass>;
 }
