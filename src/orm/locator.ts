@@ -3,6 +3,7 @@ import { checkName, show, toList } from '../sql/check.js';
 import { ConfigurationError } from '../sql/errors.js';
 import { camelize, letters, speltLike, stem, underscore, unqualified } from '../sql/inflect.js';
 import type { Context, JunctionGuess, TableClass, TableLocator } from './table/context.js';
+import { ScopeNames } from './table/scopes.js';
 import { Table } from './table/table.js';
 
 type ClassName = string | TableClass;
@@ -29,10 +30,16 @@ export class Locator implements TableLocator {
   constructor(
     private readonly context: Context,
     private readonly classes: ReadonlyMap<string, TableClass>,
-  ) {}
+  ) {
+    context.scopeNames = new ScopeNames();
+  }
 
   get(alias: string): Table {
     return this.#tables.get(alias) ?? this.#create(checkName(ConfigurationError, 'get', 'alias', alias), alias, alias);
+  }
+
+  makeAll(): void {
+    for (const alias of this.classes.keys()) this.get(alias);
   }
 
   /** An association that is named like its class shares that table. Any other has one of its own. */
@@ -46,7 +53,7 @@ export class Locator implements TableLocator {
 
   aliased(table: Table, alias: string): Table {
     if (table.getAlias() === alias) return table;
-    return this.#own([this.#idOf(table)], alias, table.constructor as TableClass, () => table.getTable());
+    return this.#own([this.#idOf(table)], alias, table.constructor as TableClass, () => table.getTable(), table);
   }
 
   junctionOf(through: ClassName | undefined, table: string | undefined, guess: JunctionGuess): Table {
@@ -128,9 +135,9 @@ export class Locator implements TableLocator {
     return this.#ids.get(thing)!;
   }
 
-  #own(scope: unknown[], alias: string, className: ClassName, hint?: () => string | undefined): Table {
+  #own(scope: unknown[], alias: string, className: ClassName, hint?: () => string | undefined, origin?: Table): Table {
     const key = JSON.stringify([...scope, alias, typeof className === 'string' ? className : this.#idOf(className)]);
-    return this.#tables.get(key) ?? this.#create(key, alias, className, hint);
+    return this.#tables.get(key) ?? this.#create(key, alias, className, hint, origin);
   }
 
   #namedExactly(names: readonly string[]): string | undefined {
@@ -150,12 +157,22 @@ export class Locator implements TableLocator {
     return speltLike(name, [...this.classes], ([alias]) => alias)?.[1] ?? Table;
   }
 
-  #create(key: string, alias: string, className: ClassName, hint?: () => string | undefined): Table {
+  #create(key: string, alias: string, className: ClassName, hint?: () => string | undefined, origin?: Table): Table {
     const isAlias = typeof className === 'string';
     const Class = isAlias ? this.#classNamed(className) : checkTableClass(alias, className);
     const own = isNameless(Class) ? '' : this.#aliasOf(Class);
     const names = (isAlias ? [className, own] : [own, alias]).filter(Boolean);
-    const table = new Class({ alias, table: () => hint?.() ?? this.#tableNamed(names), context: this.context });
+    const registered = isAlias && Class !== Table && !this.classes.has(className) ? this.#registered(Class) : key;
+    const shared = [...new Set([className, registered])].filter(
+      (name): name is string => typeof name === 'string' && name !== key,
+    );
+    const origins = (): Table[] => (origin ? [origin] : shared.flatMap((name) => this.#tables.get(name) ?? []));
+    const table = new Class({
+      alias,
+      table: () => hint?.() ?? this.#tableNamed(names),
+      origins,
+      context: this.context,
+    });
     // It is known before initialize() runs, so that two tables can refer to each other there.
     this.#tables.set(key, table);
     try {

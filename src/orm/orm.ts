@@ -2,7 +2,7 @@ import type { Kysely } from 'kysely';
 import { joiningKysely } from '../db/joining-kysely.js';
 import type { TransactionOptions } from '../db/options.js';
 import type { KyselyParts } from '../db/drivers/kysely.js';
-import { show } from '../sql/check.js';
+import { checkChoice, show, toList } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { warnOnce } from '../sql/warn.js';
 import type { Context } from './table/context.js';
@@ -29,6 +29,7 @@ export class Orm<Classes = unknown> {
   /** @internal */
   constructor(context: Context, ownsDriver: boolean, kysely: KyselyParts) {
     this._context = context;
+    context.orm = this as Orm;
     this.#ownsDriver = ownsDriver;
     this.db = joiningKysely(context.database, kysely);
   }
@@ -66,6 +67,22 @@ export class Orm<Classes = unknown> {
   async transactional<T>(work: () => T | Promise<T>, options?: TransactionOptions): Promise<T> {
     if (typeof work !== 'function') throw new QueryError(`transactional: expected a function, got ${show(work)}.`);
     return this._context.database.transactional('transactional', () => work(), options);
+  }
+
+  /**
+   * Runs `work` with these scopes lifted on every table, for all that it starts.
+   *
+   * @example
+   * const everyones = await orm.withoutScope('tenant', () => articles.find().count());
+   */
+  async withoutScope<T>(names: string | readonly string[], work: () => T | Promise<T>): Promise<T> {
+    const { scopeNames, locator } = this._context;
+    const list = toList(names);
+    // A table adds its scopes when it is first used.
+    if (!list.every((name) => scopeNames.all.has(name))) locator.makeAll();
+    for (const name of list) checkChoice(QueryError, 'withoutScope', 'scope', name, [...scopeNames.all]);
+    if (typeof work !== 'function') throw new QueryError(`withoutScope: expected a function, got ${show(work)}.`);
+    return scopeNames.lift(list, () => work());
   }
 
   /**

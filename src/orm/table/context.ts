@@ -6,11 +6,15 @@ import type { FilterStrategy } from '../../model/query/filter-strategy.js';
 import type { Runner } from '../../model/query/runner.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Table } from './table.js';
+import type { Orm } from '../orm.js';
+import type { ScopeNames } from './scopes.js';
 import type { BehaviorClass } from './behavior.js';
 
 /** @internal Makes the tables of one connection, each when it is first needed. */
 export interface TableLocator {
   get(alias: string): Table;
+  /** Makes the table of every class that `connect()` was given. */
+  makeAll(): void;
   /** @param key The source's columns that refer to the target, if it has them. */
   targetOf(source: Table, alias: string, className: string | TableClass, key?: string | readonly string[]): Table;
   /** A table of the same class, on the same rows, under another alias. */
@@ -28,6 +32,8 @@ export interface JunctionGuess {
 
 /** @internal What the tables of one connection share. */
 export interface Context {
+  orm: Orm;
+  scopeNames: ScopeNames;
   database: Database;
   dialect: Dialect;
   catalog: Catalog;
@@ -48,6 +54,8 @@ export interface TableConfig {
   readonly alias: string;
   /** @internal The name that the table has by convention, in the database as it is reflected now. */
   readonly table: () => string;
+  /** @internal The tables whose scopes hold for it too. */
+  readonly origins: () => readonly Table[];
   /** @internal */
   readonly context: Context;
 }

@@ -23,6 +23,9 @@ import type { UndeclaredAssociations } from '../../types/untyped.js';
 import type { Behavior, BehaviorClass } from './behavior.js';
 import { Behaviors } from './behaviors.js';
 import type { Context, TableConfig } from './context.js';
+import type { Orm } from '../orm.js';
+import { type ScopeOptions, Scopes } from './scopes.js';
+import type { Conditions } from '../../model/query/inputs.js';
 import { EVENT_NAMES, listenWithMethods, type TableEvents } from './events.js';
 
 const KINDS = [
@@ -47,6 +50,8 @@ export interface TableDefinition extends UndeclaredAssociations {
 export abstract class TableDefinition {
   /** @internal */
   readonly _context: Context;
+  /** @internal */
+  readonly _scopes: Scopes;
   readonly #alias: string;
   readonly #schema: TableSchema;
   readonly #associations = new Map<string, Association>();
@@ -67,6 +72,7 @@ export abstract class TableDefinition {
         `${new.target.name}: tables are made by orm.get(). A constructor must pass its argument to super().`,
       );
     this._context = config.context;
+    this._scopes = new Scopes(this._table, config.origins);
     this.#alias = config.alias;
     this.#conventionalTable = config.table;
     this.#schema = new TableSchema(config.context.catalog, this);
@@ -86,7 +92,29 @@ export abstract class TableDefinition {
     return this.#events;
   }
 
-  /** Adds `'Timestamp'`, `'Translate'` or a class of your own. */
+  /**
+   * The ORM that the table belongs to, through which its methods and behaviors reach transactions and other tables.
+   *
+   * @example
+   * await this.getOrm().transactional(() => this.deleteAll({ published: false }));
+   */
+  getOrm(): Orm {
+    return this._context.orm;
+  }
+
+  /**
+   * Hides the rows outside these conditions from every read and write, also through associations. The function runs
+   * for each call, and gives conditions on the table's own columns, or `null` for none. Its equalities fill new rows.
+   *
+   * @example
+   * this.addScope('tenant', () => ({ tenant_id: currentTenant() }));
+   */
+  addScope(name: string, conditions: () => Conditions | null, options: ScopeOptions = {}): this {
+    this._scopes.add(name, conditions, options);
+    return this;
+  }
+
+  /** Adds a shipped behavior by its name, such as `'Timestamp'`, or a class of your own. */
   addBehavior(behavior: string | BehaviorClass, config: object = {}): this {
     this.#behaviors.add(behavior, config);
     return this;
