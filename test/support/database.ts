@@ -164,10 +164,19 @@ export function eachEngine(title, declare, only = undefined) {
   }
 }
 
-/** Declares tests once for each filter strategy and loader strategy. Their `open` is `db.connect` with both set. */
+/**
+ * Each strategy takes one of the loaders, in turn, and the other one on PostgreSQL. The default strategy and `auto` take
+ * all of them, as every strategy does with TEST_MATRIX.
+ */
+function loadersFor(db, strategy, loaders) {
+  if (process.env.TEST_MATRIX || strategy === 'inSubqueryTable' || strategy === 'auto') return loaders;
+  return [loaders[(db.strategies.indexOf(strategy) + (db.engine === 'postgres' ? 1 : 0)) % loaders.length]];
+}
+
+/** Declares tests for each filter strategy, with its loader strategies. Their `open` is `db.connect` with both set. */
 export function eachStrategy(db, declare, loaders = LOADERS) {
   for (const filterStrategy of db.strategies) {
-    for (const loader of loaders) {
+    for (const loader of loadersFor(db, filterStrategy, loaders)) {
       const withLoader = (initialize) => (table) => {
         initialize(table);
         for (const association of table.associations())
