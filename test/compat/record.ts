@@ -1,6 +1,6 @@
-// Records what a release exports, generates and stores. Give it a built checkout of that release:
-//   TEST_POSTGRES_URL=… TEST_MYSQL_URL=… npx tsx test/compat/record.ts <folder> && npm run format
-// The files in recorded/ and program/generated.ts are those of 0.1.0 (f6d9188). Never record them from later source.
+// Records what a release exports, generates and stores. Give it a name from releases.ts, and a built checkout of that:
+//   TEST_POSTGRES_URL=… TEST_MYSQL_URL=… npx tsx test/compat/record.ts <release> <folder> && npm run format
+// It writes recorded/<release> and program/generated*.ts. Never record them from later source.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -9,15 +9,18 @@ import Sqlite from 'better-sqlite3';
 import { sql } from 'kysely';
 import { createTable } from '../support/ddl.js';
 import { engines } from '../support/engines.js';
+import * as mixed from './mixed-dates.js';
+import { recordingOf, RELEASES } from './releases.js';
 import { dump, listsOf, pageOf, schemaOf, store, tablesOf } from './stored.js';
 import { specimens, surfaceOf } from './surface.js';
 
 process.env.TZ = 'America/New_York';
-const root = resolve(process.argv[2]);
+const [commit, root] = [process.argv[2], resolve(process.argv[3])];
+const { hasRoots, program, generated } = RELEASES[commit];
 const load = (path) => import(pathToFileURL(path).href);
 const release = await load(join(root, 'dist/index.js'));
 const here = import.meta.dirname;
-const write = (name, data) => writeFileSync(join(here, `recorded/${name}.json`), JSON.stringify(data, null, 2));
+const write = (name, data) => writeFileSync(recordingOf(commit, name), JSON.stringify(data, null, 2));
 // Inside the release's folder, 'partitionable' is the release.
 const scratch = mkdtempSync(join(root, 'recording-'));
 
@@ -27,12 +30,14 @@ async function recordSurface() {
   const url = `sqlite:${file}`;
   new Sqlite(file).exec(readFileSync(join(scratch, 'schema.sql'), 'utf8')).close();
   const cli = (...args) => execFileSync(process.execPath, [join(root, 'dist/cli/main.js'), ...args], { cwd: scratch });
-  cli('types', 'tables.ts', '--url', url, '--out', 'generated.ts');
-  cpSync(join(scratch, 'generated.ts'), join(here, 'program/generated.ts'));
+  for (const [name, flags] of Object.entries(generated)) {
+    cli('types', 'tables.ts', '--url', url, '--out', name, ...flags);
+    cpSync(join(scratch, name), join(here, 'program', name));
+  }
 
-  const { main, open } = await load(join(scratch, 'main.ts'));
+  const { main, open } = await load(join(scratch, program));
   const orm = await open(url);
-  const types = surfaceOf(root);
+  const types = surfaceOf(join(root, 'src/index.ts'));
   const objects = Object.entries(specimens(release, orm));
   const { name, bin, exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   write('surface', {
@@ -49,6 +54,25 @@ async function recordSurface() {
   await orm.close();
 }
 
+/** For each list its ids, and the cursor after each of them. */
+async function cursorsOf(orm, lists) {
+  const recorded = {};
+  for (const [name, list] of Object.entries(lists)) {
+    const { ids } = await pageOf(orm, list, null, 100);
+    const cursors = [];
+    while (cursors.length < ids.length) cursors.push((await pageOf(orm, list, null, cursors.length + 1)).cursor);
+    recorded[name] = { ids, cursors };
+  }
+  return recorded;
+}
+
+async function recordMixedDates() {
+  const file = join(scratch, 'mixed.db');
+  new Sqlite(file).exec(mixed.STATEMENTS.join(';')).close();
+  const orm = await release.connect(`sqlite:${file}`, { tables: mixed.tablesOf(release.Table) });
+  write('mixed-dates', await cursorsOf(orm, mixed.listsOf(hasRoots)).finally(() => orm.close()));
+}
+
 async function recordStored(engine, url) {
   const orm = await release.connect(url, { tables: tablesOf(release.Table) });
   const schema = [
@@ -59,15 +83,7 @@ async function recordStored(engine, url) {
     for (const statement of schema) await sql.raw(statement).execute(orm.db);
     await orm.refreshSchema();
     await store(orm, engine);
-    const lists = {};
-    await release.TranslateBehavior.withLocale('de', async () => {
-      for (const [name, list] of Object.entries(listsOf(engine))) {
-        const { ids } = await pageOf(orm, list, null, 100);
-        const cursors = [];
-        while (cursors.length < ids.length) cursors.push((await pageOf(orm, list, cursors.at(-1) ?? null, 1)).cursor);
-        lists[name] = { ids, cursors };
-      }
-    });
+    const lists = await release.TranslateBehavior.withLocale('de', () => cursorsOf(orm, listsOf(engine, hasRoots)));
     write(engine, { schema, rows: await dump(orm.db, engine), lists });
   } finally {
     await orm.close();
@@ -76,6 +92,7 @@ async function recordStored(engine, url) {
 
 try {
   await recordSurface();
+  await recordMixedDates();
   for (const { name, server } of engines) {
     if (!server) {
       await recordStored(name, `sqlite:${join(scratch, 'stored.db')}`);

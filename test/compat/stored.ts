@@ -146,11 +146,14 @@ export async function store(orm, engine) {
   );
 }
 
-/** The lists that are paged, by name, as `[parent, association, sort]`. All are read in the locale `de`. */
-export function listsOf(engine) {
+/**
+ * The lists that are paged, by name, as `[parent, association, sort]`, or `[null, table, sort]` for a root query.
+ * All are read in the locale `de`.
+ */
+export function listsOf(engine, hasRoots) {
   const sortable = Object.keys(columnsOf(engine)).filter((name) => !UNSORTABLE.includes(name));
   const by = (name, direction) => [`${name} ${direction}`, ['Boxes', 'Samples', { [name]: direction }]];
-  return {
+  const lists = {
     ...Object.fromEntries(sortable.flatMap((name) => [by(name, 'ASC'), by(name, 'DESC')])),
     'the key': ['Boxes', 'Samples', 'id'],
     'mixed directions': ['Boxes', 'Samples', { a_flag: 'DESC', small_int: 'ASC' }],
@@ -161,9 +164,17 @@ export function listsOf(engine) {
     'a field in a shadow table': ['Boxes', 'ShadowNotes', { title: 'ASC' }],
     'a field in i18n': ['Boxes', 'EavNotes', { title: 'ASC' }],
   };
+  const roots = Object.entries(lists)
+    .filter(([, [, alias]]) => alias !== 'Linked')
+    .map(([name, [, alias, sort]]) => [`root, ${name}`, [null, alias, sort]]);
+  return hasRoots ? { ...lists, ...Object.fromEntries(roots) } : lists;
 }
 
 export async function pageOf(orm, [parent, association, sort], cursor, limit) {
+  if (parent === null) {
+    const page = await orm.get(association).find().orderBy(sort).after(cursor).limit(limit).toPage();
+    return { ids: page.items.map(({ id }) => id), cursor: page.endCursor };
+  }
   const found = await orm
     .get(parent)
     .find()

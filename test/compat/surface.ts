@@ -1,26 +1,35 @@
 import { join } from 'node:path';
 import ts from 'typescript';
 
-/** Compiles files under `strict`, with 'partitionable' standing for the source in `root`. */
-export function compile(root, files, oldProgram = undefined) {
+const libraries = new Map();
+
+/** Compiles files under `strict`, with 'partitionable' standing for `entry`: its source, or its declarations. */
+export function compile(entry, files) {
   const options = {
     strict: true,
     noImplicitOverride: true,
     noEmit: true,
     skipLibCheck: true,
     target: ts.ScriptTarget.ES2023,
+    lib: ['lib.es2023.d.ts'],
     module: ts.ModuleKind.NodeNext,
     types: ['node'],
-    typeRoots: [join(root, 'node_modules/@types')],
-    paths: { partitionable: [join(root, 'src/index.ts')] },
+    typeRoots: [join(import.meta.dirname, '../../node_modules/@types')],
+    paths: { partitionable: [entry] },
   };
-  return ts.createProgram(files, options, undefined, oldProgram);
+  const host = ts.createCompilerHost(options);
+  const read = host.getSourceFile;
+  host.getSourceFile = (name, ...rest) => {
+    if (!name.includes('/node_modules/')) return read(name, ...rest);
+    if (!libraries.has(name)) libraries.set(name, read(name, ...rest));
+    return libraries.get(name);
+  };
+  return ts.createProgram(files, options, host);
 }
 
-/** For each export of the source in `root`: its public members and options, inherited ones too, or a union's words. */
-export function surfaceOf(root) {
-  const entry = join(root, 'src/index.ts');
-  const program = compile(root, [entry]);
+/** For each export of `entry`: its public members and options, inherited ones too, or a union's words. */
+export function surfaceOf(entry) {
+  const program = compile(entry, [entry]);
   const checker = program.getTypeChecker();
 
   const isPublic = (declaration) =>
