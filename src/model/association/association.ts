@@ -1,11 +1,12 @@
 import type { TableEvents } from '../../orm/table/events.js';
 import type { EventManager } from '../event/event-manager.js';
 import type { Entity, Row } from '../entity/entity.js';
+import { isEmpty } from '../query/condition-tree.js';
 import type { FilterStrategy } from '../query/filter-strategy.js';
 import { applyFinder } from '../query/finders.js';
 import type { Conditions, FindOptions, LoaderStrategy } from '../query/inputs.js';
 import { isUnique } from '../../schema/column.js';
-import { checkName, checkNames, isPlainObject, toList } from '../../sql/check.js';
+import { checkName, checkNames, toList } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { foreignKeyName } from '../../sql/inflect.js';
 import type { Query } from '../query/query.js';
@@ -116,7 +117,7 @@ export abstract class Association extends AssociationSettings {
   #within(method: string, conditions: Conditions, options: { all?: boolean }): Conditions {
     this._checkWritable(`run ${method}()`);
     // Conditions of our own must not get empty ones past the table's guard.
-    if (options?.all !== true && isEmpty(conditions)) return {};
+    if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
     const { conditions: own, joins, matching, having, limit, offset, page } = this._ownQuery()._state;
     if (joins.length + matching.length + having.length > 0 || (limit ?? offset ?? page) !== undefined)
       this._refuse(`${method}() cannot obey a finder that joins, groups or limits. Call it on the target's table.`);
@@ -290,16 +291,4 @@ export abstract class Association extends AssociationSettings {
     const option = 'foreignKey';
     return new KeyChoice({ path, catalog, holder, referenced, option, foreignKey, bindingKey, conventions, ...more });
   }
-}
-
-/** Whether conditions hold for every row only because there are none. */
-function isEmpty(conditions: unknown, isAlternative = false): boolean {
-  const isGroup = ([key, value]: [string, unknown]): boolean =>
-    /^(and|or)$/i.test(key) && isEmpty(value, /^or$/i.test(key));
-  const parts = Array.isArray(conditions)
-    ? conditions.map((part) => isEmpty(part))
-    : isPlainObject(conditions)
-      ? Object.entries(conditions).map(isGroup)
-      : [conditions === undefined || conditions === null];
-  return isAlternative ? parts.includes(true) : !parts.includes(false);
 }

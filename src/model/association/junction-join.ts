@@ -1,30 +1,8 @@
-import { nodeOf } from '../query/expression.js';
-import { isPlainObject } from '../../sql/check.js';
+import { wordsIn, wordsInConditions } from '../query/names.js';
 import type { Query } from '../query/query.js';
 import type { Table } from '../../orm/table/table.js';
 import { Association } from './association.js';
 import type { Link } from './link.js';
-
-/** The names and the SQL text in an expression, but for its values and subqueries. */
-function textsIn(node: unknown): string[] {
-  if (typeof node === 'string') return [node];
-  if (typeof node !== 'object' || node === null) return [];
-  const { kind, sqlFragments } = node as { kind?: string; sqlFragments?: string[] };
-  const isApart = /Value(List)?Node|SelectQueryNode/.test(kind ?? '') || /\bselect\b/i.test(sqlFragments?.join() ?? '');
-  return isApart ? [] : Object.entries(node).flatMap(([key, part]) => (key === 'kind' ? [] : textsIn(part)));
-}
-
-/** The words by which conditions, sorts or fields may name tables and columns. */
-function wordsIn(input: unknown, isValue = false): string[] {
-  const split = (text: string): string[] => text.split(/[^\p{L}\p{N}_$]+/u);
-  if (typeof input === 'string') return isValue ? [] : split(input);
-  if (Array.isArray(input)) return input.flatMap((item) => wordsIn(item, isValue));
-  if (isPlainObject(input)) {
-    const isGroup = (key: string): boolean => /^(and|or|not)$/i.test(key);
-    return Object.entries(input).flatMap(([key, value]) => [...split(key), ...wordsIn(value, !isGroup(key))]);
-  }
-  return input && !(input as Query)._state ? textsIn(nodeOf(input)).flatMap(split) : [];
-}
 
 /** The way from a many-to-many's target to its junction, for a query that starts from the target. */
 export class JunctionJoin extends Association {
@@ -49,11 +27,16 @@ export class JunctionJoin extends Association {
     const isOnlyThere = (word: string): boolean =>
       junction.getSchema().hasColumn(word) && !target.getSchema().hasColumn(word);
     const hasOtherNames = matching.length + contain.length + joins.length + fields.length + extraFields.length > 0;
+    const words = (filters: unknown, ...others: unknown[]): string[] => [
+      ...wordsInConditions(target, filters),
+      ...wordsIn(others),
+    ];
+    const bare = hasOtherNames
+      ? words(this.#owner.getConditions(), this.#owner.getSort())
+      : words(conditions, sort, baseSort);
     const isNamed =
-      wordsIn([conditions, sort, baseSort, fields, extraFields, groupBy, having]).includes(alias) ||
-      wordsIn(hasOtherNames ? [this.#owner.getConditions(), this.#owner.getSort()] : [conditions, sort, baseSort]).some(
-        isOnlyThere,
-      );
+      words([conditions, having], sort, baseSort, fields, extraFields, groupBy).includes(alias) ||
+      bare.some(isOnlyThere);
     const leadsThere = ({ path }: { path: readonly string[] }): boolean =>
       path.includes(alias) ||
       (target.hasAssociation(path[0]) && target.getAssociation(path[0])._keysIfRight()?.junction?.table === junction);

@@ -29,6 +29,11 @@ export function built(input: unknown): unknown {
   return typeof input === 'function' ? input(expressionBuilder()) : input;
 }
 
+/** Whether a value stands for SQL, as against itself. */
+export function isExpression(value: unknown): boolean {
+  return typeof value === 'function' || isOperationNodeSource(value);
+}
+
 export function nodeOf(input: unknown): OperationNode | undefined {
   const value = built(input);
   return isOperationNodeSource(value) ? value.toOperationNode() : undefined;

@@ -1,0 +1,112 @@
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import { tryEncode } from '../../schema/encode.js';
+import { toList } from '../../sql/check.js';
+import { getOwn } from '../../sql/object.js';
+import {
+  columnNamed,
+  combine,
+  type Comparison,
+  type Condition,
+  conjuncts,
+  leavesOf,
+  parseConditions,
+  parseFor,
+} from '../query/condition-tree.js';
+import { nodeOf } from '../query/expression.js';
+import type { Conditions } from '../query/inputs.js';
+import { outerAliasesOf } from '../query/names.js';
+import type { Association } from './association.js';
+
+/** An association's conditions, by the tables that they name. All of them must hold. */
+export interface SplitConditions {
+  /** Comparisons of the source's columns with values, such as the type of a polymorphic belongsTo. */
+  source: Conditions[];
+  /** Any others that name the source, such as `{ 'Comments.created >': sql.ref('Articles.published') }`. */
+  correlated: Conditions[];
+  /** On the junction's columns alone. Where two associations share a junction, these tell whose a link is. */
+  junction: Conditions[];
+  /** All the others. */
+  target: Conditions[];
+}
+
+type Side = 'source' | 'junction' | 'target';
+
+export function splitConditions(association: Association): SplitConditions {
+  const source: Table = association.getSource();
+  const target: Table = association.getTarget();
+  const junction = association._kind === 'belongsToMany' ? association._keys().junction!.table : undefined;
+  const tables: [Side, Table | undefined][] = [
+    ['target', target],
+    ['junction', junction],
+    ['source', source],
+  ];
+
+  /** The source's columns need its alias. Where two tables have one alias, the target is meant. */
+  function find(name: string): { column: Column; side: Side } | undefined {
+    for (const [side, table] of tables) {
+      const column = table && columnNamed(table, name);
+      if (column && (side !== 'source' || column.name !== name)) return { column, side };
+    }
+    return undefined;
+  }
+
+  function sidesOf(condition: Condition<{ column: Column; side: Side }>): Side[] {
+    return leavesOf(condition).flatMap((leaf) => {
+      const nodes = leaf.kind === 'expression' ? [leaf.node] : toList(leaf.value).flatMap((one) => nodeOf(one) ?? []);
+      const named = nodes
+        .flatMap((node) => outerAliasesOf(source._context.dialect, node))
+        .map((alias) => tables.find(([, table]) => table?.getAlias() === alias)?.[0] ?? 'target');
+      const own = (leaf.kind === 'comparison' && leaf.subject?.side) || 'target';
+      // A bare name in the user's SQL is the target's.
+      return own === 'source' && nodes.length > 0 ? [own, 'target'] : [own, ...named];
+    });
+  }
+
+  const split: SplitConditions = { source: [], correlated: [], junction: [], target: [] };
+  for (const condition of conjuncts(parseConditions([association.getConditions()], association._path, find))) {
+    const sides = new Set(sidesOf(condition));
+    split[sides.size === 1 ? [...sides][0] : sides.has('source') ? 'correlated' : 'target'].push(condition.input);
+  }
+  return split;
+}
+
+/** Compares as SQL does, so that the result is undefined where a NULL leaves it unknown. */
+function compare(held: unknown, operator: string, value: unknown, column: Column): boolean | undefined {
+  const each = (kind: 'AND' | 'OR', operators: string[], values: unknown[]): boolean | undefined =>
+    combine(
+      kind,
+      values.map((one, i) => compare(held, operators[i] ?? '=', one, column)),
+    );
+  if (operator.startsWith('NOT ')) return combine('NOT', [compare(held, operator.slice(4), value, column)]);
+  if (operator === 'IN') return each('OR', [], value instanceof Set ? [...value] : toList(value));
+  if (operator === 'BETWEEN') return each('AND', ['>=', '<='], toList(value));
+  if (value === null) return (held === null) === (operator === '=');
+  if (held === null) return undefined;
+  if (operator.endsWith('LIKE')) {
+    const pattern = String(value).replace(/\\?[^]/gu, (part) =>
+      part === '%' ? '.*' : part === '_' ? '.' : `\\u{${[...part].at(-1)!.codePointAt(0)!.toString(16)}}`,
+    );
+    return new RegExp(`^${pattern}$`, operator === 'ILIKE' ? 'isu' : 'su').test(String(held));
+  }
+  const [a, b] = [held, value]
+    .map((one) => tryEncode(one, column) as string)
+    .map((stored) => (column.storedType === 'decimal' ? Number(stored) : stored));
+  return operator.includes(a < b ? '<' : a > b ? '>' : '=');
+}
+
+function holds(condition: Condition, row: object): boolean | undefined {
+  if ('parts' in condition)
+    return combine(
+      condition.kind,
+      condition.parts.map((part) => holds(part, row)),
+    );
+  const { subject, operator, value } = condition as Comparison;
+  const column = subject!.column!;
+  return compare(getOwn(row, column.name) ?? null, operator, value, column);
+}
+
+/** Whether an entity or row of the source, with the values that it holds now, meets the `source` conditions. */
+export function meetsSource(association: Association, row: object): boolean {
+  return parseFor(association.getSource(), splitConditions(association).source).every((one) => holds(one, row));
+}
