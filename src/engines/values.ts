@@ -3,6 +3,8 @@ import type { Column } from '../schema/column.js';
 import { decode, type Stored } from '../schema/decode.js';
 import { tryEncode } from '../schema/encode.js';
 import { END_IN_SECONDS } from '../schema/instants.js';
+import { baseOf } from '../schema/own-type.js';
+import { TYPES } from '../schema/types.js';
 import { bind, join, or, type Sql, sql, type SqlText, text } from '../sql/fragment.js';
 import { aggregateColumn, type AggregateName } from './aggregates.js';
 import { type Neighbour, neighbourOf } from './limits.js';
@@ -61,7 +63,7 @@ export abstract class Values {
     if (typeof value === 'string' && column?.storage.lacks?.test(value) && column.storedType !== 'json') return false;
     if (typeof value === 'number' && !Number.isFinite(value) && column?.storedType !== 'float') return false;
     if (!column) return true;
-    const own = column.type === column.storedType ? column : { ...column, type: column.storedType };
+    const own = column.type === column.storedType ? baseOf(column) : { ...baseOf(column), type: column.storedType };
     const stored = tryEncode(decode(value, own), own);
     return stored !== undefined && !neighbourOf(stored, own);
   }
@@ -98,15 +100,16 @@ export abstract class Values {
 
   /** `bind` for statements of many rows, which are put together as text. */
   writer(column: Column): (value: Stored, parameters: unknown[]) => string {
-    return (value, parameters) => this.#write(this.bind(value, column), parameters);
+    return (value, parameters) => this.write(this.bind(value, column), parameters);
   }
 
-  #write(part: Sql, parameters: unknown[]): string {
+  /** A fragment as text, with its values added to `parameters`. */
+  write(part: Sql, parameters: unknown[]): string {
     if (typeof part === 'string') return part;
     if (part.kind === 'ValueNode') return this.addParameter((part as ValueNode).value, parameters);
     const { sqlFragments, parameters: parts } = part as RawNode;
     let written = sqlFragments[0];
-    for (let i = 0; i < parts.length; i++) written += this.#write(parts[i], parameters) + sqlFragments[i + 1];
+    for (let i = 0; i < parts.length; i++) written += this.write(parts[i], parameters) + sqlFragments[i + 1];
     return written;
   }
 
@@ -165,7 +168,7 @@ export abstract class Values {
   /** False for a value that needs a comparison of its own. */
   protected isListable(value: Stored, column: Column): boolean {
     const { type, storedType, storage } = column;
-    if (type === 'timestamp' && storedType === 'integer') return Number.isInteger(value);
+    if (TYPES[type].storedAs === 'timestamp' && storedType === 'integer') return Number.isInteger(value);
     return storedType !== 'json' && storage.flags !== 'any';
   }
 

@@ -1,40 +1,53 @@
+// Input, as forms and JSON spell it, to the values that entities hold.
+
 import type { Column } from './column.js';
 import { decode } from './decode.js';
-import { expectation, isStray, refusal, toStored } from './encode.js';
-import { isKeptWhole } from './instants.js';
+import { expectation, isStray, refusal, toBase, toStored } from './encode.js';
 import { digitsOf } from './numbers.js';
+import { baseOf } from './own-type.js';
 import { TYPES } from './types.js';
 
 function read(input: unknown, column: Column): unknown {
-  if (typeof input !== 'string' || column.type === 'string') return input;
-  const { fromText } = TYPES[column.type];
+  if (typeof input !== 'string') return input;
+  const { fromText, takesBlank, storedAs } = TYPES[column.type];
   const text = fromText ? input.trim() : input;
-  // A blank field is no value. In a column of bytes that must have one, it is the Base64 of none.
-  if (text === '' && (column.type !== 'binary' || column.nullable)) return null;
-  return !fromText || (column.type !== 'float' && isStray(input, column)) ? input : fromText(text, column);
+  if (text === '' && !takesBlank?.(column)) return null;
+  // A float column can hold NaN, but a form that sends it has gone wrong.
+  return !fromText || (storedAs !== 'float' && isStray(input, column)) ? input : fromText(text, column);
 }
+
+const hasScale = ({ type, scale }: Column): boolean => scale !== null && TYPES[type].storedAs === 'decimal';
 
 /** Why `cast` refused this input, as a field error. */
 export function castError(column: Column, input?: unknown): string {
-  const value = input === undefined ? undefined : read(input, column);
-  if (value !== undefined && toStored(value, column) === undefined && column.type !== 'decimal')
-    return refusal(value, column);
-  const { type, precision, scale } = column;
-  const places =
-    type === 'decimal' && scale !== null ? ` with at most ${scale} decimal places, and ${precision} digits in all` : '';
-  return `Expected ${expectation(column)}${places}.`;
+  const { precision, scale } = column;
+  if (hasScale(column))
+    return `Expected ${expectation(column)} with at most ${scale} decimal places, and ${precision} digits in all.`;
+  const value = input === undefined || column.ownType ? input : read(input, column);
+  const isRefused = value !== undefined && toStored(value, column) === undefined;
+  return isRefused ? refusal(value, column) : `Expected ${expectation(column)}.`;
+}
+
+function castOwn(input: unknown, column: Column): unknown {
+  const base = baseOf(column);
+  if (input === null || (input === '' && read(input, base) === null)) return null;
+  const given = toBase(input, column);
+  // A type on top of text, such as a vector, may have no value for a blank field either.
+  if (given === undefined) return input === '' ? null : undefined;
+  return decode(toStored(cast(given, base), base), column);
 }
 
 /** Input as the column's values are read, or undefined if it cannot be told what it means. */
 export function cast(input: unknown, column: Column): unknown {
-  const { type, scale } = column;
+  if (column.ownType) return castOwn(input, column);
+  const traits = TYPES[column.type];
   const value = read(input, column);
-  if (type === 'timestamp' && isKeptWhole(value, column)) return new Date(value);
+  if (value instanceof Date && traits.isKeptWhole?.(value, column)) return new Date(value);
   const stored = toStored(value, column);
   if (stored === undefined || stored === null) return stored;
-  if (type === column.storedType && (type === 'string' || type === 'integer' || type === 'boolean')) return stored;
-  if (type === 'json' || (type === 'other' && !column.item)) return value;
-  const numeral = type === 'decimal' && scale !== null ? TYPES.decimal.encode(value, column) : undefined;
-  const wouldRound = typeof numeral === 'string' && digitsOf(numeral)[1].length > scale!;
+  if (traits.form === 'same' && traits.storedAs === column.storedType) return stored;
+  if (traits.form === 'serialized' || (traits.form === 'raw' && !column.item)) return value;
+  const numeral = hasScale(column) ? traits.encode(value, column) : undefined;
+  const wouldRound = typeof numeral === 'string' && digitsOf(numeral)[1].length > column.scale!;
   return wouldRound ? undefined : decode(stored, column);
 }

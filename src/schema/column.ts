@@ -1,37 +1,9 @@
 import type { SqlText } from '../sql/fragment.js';
+import type { OwnType } from './own-type.js';
 import type { Storage } from './storage.js';
+import { type ColumnType, type StoredType, TYPES } from './types.js';
 
-export const COLUMN_TYPES = [
-  'integer',
-  'float',
-  'decimal',
-  'boolean',
-  'string',
-  'uuid',
-  'json',
-  'binary',
-  'timestamp',
-  'date',
-  'time',
-  'other',
-] as const;
-
-/** What a column's values are in JavaScript. `other` is passed to and from the driver as it is. */
-export type ColumnType = (typeof COLUMN_TYPES)[number];
-
-/** The values of each column type, for the compiler. */
-export interface ValueOfType extends Record<ColumnType, unknown> {
-  integer: number;
-  float: number;
-  decimal: string;
-  boolean: boolean;
-  string: string;
-  uuid: string;
-  binary: Uint8Array;
-  timestamp: Date;
-  date: string;
-  time: string;
-}
+export { COLUMN_TYPES, type ColumnType, type ValueOfType } from './types.js';
 
 /** A reflected column, with what a form needs to know about it. */
 export interface Column {
@@ -39,7 +11,7 @@ export interface Column {
   readonly name: string;
   /** Its name in the database, which differs only under the option `naming`. */
   readonly nativeName: string;
-  /** What its values are in JavaScript. */
+  /** What its values are in JavaScript. For a type of your own, its `base`. */
   readonly type: ColumnType;
   /** The engine's own name for the type, such as `varchar(80)`. */
   readonly nativeType: string;
@@ -49,6 +21,8 @@ export interface Column {
   readonly precision: number | null;
   /** A decimal's digits after the point, if that is fixed. */
   readonly scale: number | null;
+  /** For a timestamp, the milliseconds that its values are multiples of: 1000 for whole seconds, and at least 1. */
+  readonly resolution: number | null;
   /** Whether it takes NULL. */
   readonly nullable: boolean;
   /** The default if it is a constant, as the column's values are read; otherwise null. */
@@ -63,10 +37,14 @@ export interface Column {
   readonly labels: readonly string[] | null;
   /** For a PostgreSQL array, whose `type` is `other`, what its items are; otherwise null. */
   readonly item: Column | null;
-  /** @internal The reflected type, which `type` may override. */
-  readonly declaredType: ColumnType;
-  /** @internal The type that the database gets: the declared one, unless the column can hold the override's. */
-  readonly storedType: ColumnType;
+  /** @internal What `setColumnType()` was given, for a type of the user's own. */
+  readonly ownType: OwnType | undefined;
+  /** @internal The database sets it whenever the row changes, as by MySQL's ON UPDATE CURRENT_TIMESTAMP. */
+  readonly changesOnUpdate: boolean;
+  /** @internal What the table declares, whatever `setColumnType()` says. */
+  readonly declaredType: StoredType;
+  /** @internal What the database gets: the declared type, unless the column can hold the override's, as in SQLite. */
+  readonly storedType: StoredType;
   /** @internal The native type's name without its size, in lower case. */
   readonly baseType: string;
   /** @internal */
@@ -156,6 +134,7 @@ export function isUnique(indexes: readonly Index[], names: readonly (string | un
 
 /** @internal Stands in for the column that a computed field does not have. */
 export function computedColumn(name: string, type: ColumnType): Column {
+  const { storedAs } = TYPES[type];
   return {
     name,
     nativeName: name,
@@ -164,6 +143,7 @@ export function computedColumn(name: string, type: ColumnType): Column {
     length: null,
     precision: null,
     scale: null,
+    resolution: null,
     nullable: true,
     default: null,
     defaultExpression: null,
@@ -171,12 +151,14 @@ export function computedColumn(name: string, type: ColumnType): Column {
     generated: true,
     labels: null,
     item: null,
-    declaredType: type,
-    storedType: type,
+    ownType: undefined,
+    changesOnUpdate: false,
+    declaredType: storedAs,
+    storedType: storedAs,
     baseType: '',
     quoted: '' as SqlText,
     exactKey: false,
-    wide: type === 'integer',
+    wide: storedAs === 'integer',
     cast: null,
     storage: {},
   };

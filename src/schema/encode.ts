@@ -1,37 +1,32 @@
 import { isDeepStrictEqual } from 'node:util';
-import { show } from '../sql/check.js';
+import { isPlainObject, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { type Column, computedColumn } from './column.js';
 import { decode, decodeItem, type Stored } from './decode.js';
 import { parseArray, writeArray } from './arrays.js';
-import { isKeptWhole } from './instants.js';
+import { baseOf, columnOfOwn, remember, unlessThrown } from './own-type.js';
 import { formatTimestamp } from './time.js';
-import { integerRange, TYPES, wholeDigits } from './types.js';
+import { type StoredType, TYPES } from './types.js';
 
 const UNKNOWN = computedColumn('', 'other');
+const HAS_ONE_SPELLING = new Set<StoredType>(['integer', 'string', 'binary']);
 
 /** What a column takes, for an error. */
 export function expectation(column: Column = UNKNOWN): string {
   const { type, storedType, nativeType, item, labels } = column;
-  const { expected } = TYPES[type];
+  const { expected, storedAs } = TYPES[type];
+  if (column.ownType) return `a value of the column's own type, or ${expectation(baseOf(column))}`;
   if (item) return `a list, each item ${expectation(item)}`;
-  if (type !== storedType && storedType !== 'string') return `${expected} that a column of type ${nativeType} can hold`;
+  if (storedAs !== storedType && storedType !== 'string')
+    return `${expected} that a column of type ${nativeType} can hold`;
   return labels ? `one of ${labels.map(show).join(', ')}` : expected;
 }
 
 /** Why `toStored` refused a value, as a field error. */
 export function refusal(value: unknown, column: Column): string {
-  const { type, storage, nativeType } = column;
+  const { expected, limit } = TYPES[column.type];
   if (column.labels || tryEncode(value, column, true) === undefined) return `Expected ${expectation(column)}.`;
-  const limits: Partial<Record<string, string>> = {
-    integer: `from ${integerRange(storage).join(' to ')}`,
-    decimal: `with at most ${wholeDigits(column)} digits before the point`,
-    string: storage.members
-      ? `that lists only ${storage.members.map(show).join(', ')}`
-      : 'without characters that the column cannot hold',
-    time: 'within one day',
-  };
-  return `Expected ${TYPES[type].expected} ${limits[type] ?? `that a column of type ${nativeType} can hold`}.`;
+  return `Expected ${expected} ${limit?.(column) ?? `that a column of type ${column.nativeType} can hold`}.`;
 }
 
 /** Whether a value is not of its column's type, and is one that the column holds all the same. */
@@ -47,7 +42,7 @@ function encodeArray(value: unknown, item: Column): Stored {
       ? toStored(TYPES[item.type].fromText?.(one, item), item)
       : stored;
   };
-  return Array.isArray(items) ? writeArray(items, write, item.type !== 'json') : undefined;
+  return Array.isArray(items) ? writeArray(items, write, item.storedType !== 'json') : undefined;
 }
 
 /** Where a table has overridden a column's type, the database still wants its own. */
@@ -56,7 +51,7 @@ function toStoredType(stored: Stored, value: unknown, column: Column): Stored {
   const own = TYPES[storedType];
   if (storedType === 'other' || storedType === 'json' || (storage.isNumeric && storedType === 'integer')) return stored;
   if (storedType === 'binary' && typeof stored === 'string')
-    return type === 'uuid' ? Buffer.from(stored.replaceAll('-', ''), 'hex') : Buffer.from(stored);
+    return TYPES[type].storedAs === 'uuid' ? Buffer.from(stored.replaceAll('-', ''), 'hex') : Buffer.from(stored);
   const given = typeof stored === 'boolean' ? Number(stored) : stored;
   const spelt = typeof given === 'string' ? (own.fromText?.(given, column) ?? given) : given;
   return own.encode(spelt, column) ?? (value instanceof Date ? own.encode(value, column) : undefined);
@@ -64,8 +59,50 @@ function toStoredType(stored: Stored, value: unknown, column: Column): Stored {
 
 function convert(value: unknown, column: Column, previous?: Stored): Stored {
   if (column.item) return encodeArray(value, column.item);
-  const stored = TYPES[column.type].encode(value, column, previous);
-  return stored === undefined || column.type === column.storedType ? stored : toStoredType(stored, value, column);
+  const traits = TYPES[column.type];
+  const stored = traits.encode(value, column, previous);
+  return stored === undefined || traits.storedAs === column.storedType ? stored : toStoredType(stored, value, column);
+}
+
+/** Whether two values are of one class, or are both text, both numbers and so on. */
+function isOfKind(value: unknown, other: unknown): boolean {
+  return isPlainObject(other) ? isPlainObject(value) : Object(value) instanceof Object(other).constructor;
+}
+
+/**
+ * A value of a user's type as one of its base type, or undefined if it is neither. Input may be in the base form
+ * already. That shows where the base type takes it and `decode` makes something else of it: a `Decimal` of '1.50'.
+ * Where both forms are alike, as with cents and dollars, it counts as the user's.
+ */
+export function toBase(value: unknown, column: Column, isWritten = false): unknown {
+  const [type, base] = [column.ownType!, baseOf(column)];
+  const read = (given: unknown): unknown => decode(tryEncode(given, base), base);
+  const decoded = (given: unknown): unknown =>
+    given === undefined ? undefined : unlessThrown(() => type.decode(given));
+
+  const asBase = columnOfOwn(value)?.ownType === type ? undefined : read(value);
+  const own = decoded(asBase);
+  if (own !== undefined && !isOfKind(value, own) && !isOfKind(asBase, own)) return value;
+  const encoded = unlessThrown(() => type.encode(value));
+  // What is written must be readable again.
+  if (encoded !== null && decoded(read(encoded)) === undefined) return own === undefined ? undefined : value;
+  if (isWritten) remember(value, column);
+  return encoded;
+}
+
+/** Whether a value encodes as an object of a user's type does. Undefined if `original` is no such object. */
+export function isSameOwn(value: unknown, original: unknown): boolean | undefined {
+  const column = columnOfOwn(original);
+  if (!column) return undefined;
+  const [given, before] = [tryEncode(value, column), tryEncode(original, column)];
+  if (before === undefined) return isDeepStrictEqual(value, original);
+  return isDeepStrictEqual(given, before);
+}
+
+/** A copy of an object of a user's type that shares nothing with it. Undefined if it is no such object. */
+export function copyOfOwn(value: unknown): unknown {
+  const column = columnOfOwn(value);
+  return column && decode(tryEncode(value, column), column);
 }
 
 /**
@@ -74,6 +111,7 @@ function convert(value: unknown, column: Column, previous?: Stored): Stored {
  */
 export function tryEncode(value: unknown, column: Column = UNKNOWN, isStrict = false): Stored {
   if (value === null || value === undefined) return value;
+  if (column.ownType) return tryEncode(toBase(value, column), baseOf(column), isStrict);
   const stored = convert(value, column);
   if (stored !== undefined || isStray(value, column)) return stored ?? value;
   if (isStrict) return undefined;
@@ -97,23 +135,34 @@ export function encode(value: unknown, column: Column | undefined, path: string,
  */
 export function toStored(value: unknown, column: Column, previous?: Stored): Stored {
   if (value === null || value === undefined) return value;
-  const { type, storedType, storage } = column;
+  if (column.ownType) return toStored(toBase(value, column, true), baseOf(column), previous);
+  const { storedType, storage } = column;
+  const { storedAs, form } = TYPES[column.type];
   const stored = convert(value, column, previous);
   if (previous !== undefined && previous !== null) {
-    if (value === previous && type !== 'json') return previous;
-    const mayBeRespelt = stored !== undefined && type !== 'integer' && type !== 'string' && type !== 'binary';
+    if (value === previous && form !== 'serialized') return previous;
+    const mayBeRespelt = stored !== undefined && !HAS_ONE_SPELLING.has(storedAs);
     if (mayBeRespelt && stored === convert(decode(previous, column), column, previous)) return previous;
   }
   if (stored === undefined) return isStray(value, column) ? value : undefined;
-  const fitted = storage.isNumeric && type === 'timestamp' ? TYPES.timestamp.fit!(stored as never, column) : stored;
+  const fitted = storage.isNumeric && storedAs === 'timestamp' ? TYPES.timestamp.fit!(stored as never, column) : stored;
   const { fit } = TYPES[storedType];
   return fit ? fit(fitted as never, column) : fitted;
 }
 
 /** What a field holds once `toStored` has been written for it: the very same value, unless the column changed it. */
 export function settled(value: unknown, stored: Stored, column: Column): unknown {
-  if (value === stored || column.type === 'json') return value;
-  if (isKeptWhole(value, column)) return value;
+  if (column.ownType) {
+    const held = decode(stored, column);
+    return isOfKind(value, held) && isSameOwn(value, held) ? value : held;
+  }
+  const { form, isKeptWhole } = TYPES[column.type];
+  if (
+    (value === stored && (form !== 'converted' || typeof value !== 'number')) ||
+    form === 'serialized' ||
+    isKeptWhole?.(value, column)
+  )
+    return value;
   const held = decode(stored, column);
   if (held instanceof Date)
     return value instanceof Date && formatTimestamp(held) === formatTimestamp(value) ? value : held;
@@ -122,8 +171,10 @@ export function settled(value: unknown, stored: Stored, column: Column): unknown
 
 /** A stored key as another column would hold it, or undefined if no value of that column can equal it. */
 export function convertKey(value: Stored, from: Column, to: Column): Stored {
-  if (from.storedType === to.storedType || (from.storedType === 'uuid' && to.type === 'string')) return value;
-  const decoded = decode(value, from);
-  const isNumeral = from.type === 'decimal' && to.type === 'integer' && typeof decoded === 'string';
-  return tryEncode(isNumeral ? decoded.replace(/\.0+$/, '') : decoded, to, true);
+  if (from.storedType === to.storedType || (from.storedType === 'uuid' && TYPES[to.type].storedAs === 'string'))
+    return value;
+  const decoded = decode(value, baseOf(from));
+  const isNumeral =
+    TYPES[from.type].storedAs === 'decimal' && TYPES[to.type].storedAs === 'integer' && typeof decoded === 'string';
+  return tryEncode(isNumeral ? decoded.replace(/\.0+$/, '') : decoded, baseOf(to), true);
 }

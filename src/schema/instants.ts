@@ -4,6 +4,7 @@ import type { Column } from './column.js';
 import { withoutTrailing } from './numbers.js';
 import type { Storage, TimeUnit } from './storage.js';
 import { finerDigits, formatTimestamp, parseTimestamp } from './time.js';
+import type { StoredType } from './types.js';
 
 export const DAY = 86_400_000;
 export const JULIAN_1970 = 2_440_587.5;
@@ -73,6 +74,14 @@ export function isKeptWhole(value: unknown, { storedType, storage }: Column): va
   const { ticks = SECOND } = storage;
   const time = value.getTime();
   return time >= FIRST && time < END && (ticks >= 1000 || (ticks >= 1 && time % 1000 === 0));
+}
+
+/** The milliseconds that a column's timestamps are multiples of. Null for any other type. */
+export function resolutionOf(type: StoredType, { ticks, unit, isNumeric }: Storage): number | null {
+  if (type !== 'timestamp') return null;
+  if (isNumeric) return unit === 'seconds' && ticks !== 1000 ? 1000 : 1;
+  // Of the steps of 1/300 s in SQL Server's DATETIME, every third is a whole millisecond.
+  return ticks === 300 ? 10 : Math.max(Math.round(1000 / (ticks ?? SECOND)), 1);
 }
 
 /** An encoded timestamp as its column will keep it. */

@@ -1,51 +1,66 @@
 import { ConfigurationError } from '../sql/errors.js';
 import type { Column, ColumnType } from './column.js';
 import { decode } from './decode.js';
+import { resolutionOf } from './instants.js';
+import { type OwnType, unlessThrown } from './own-type.js';
 import type { Storage, TimeUnit } from './storage.js';
+import { type StoredType, TYPES } from './types.js';
 
-const NUMBERS = new Set<ColumnType>(['integer', 'float', 'decimal']);
-/** To SQLite these are only ways to spell a number or a text. */
-const CONVENTIONS = new Set<ColumnType>(['timestamp', 'date', 'time', 'boolean', 'uuid']);
-
-function storedTypeOf({ declaredType, storage }: Column, type: ColumnType): ColumnType {
-  if (storage.isUntyped && (CONVENTIONS.has(type) || CONVENTIONS.has(declaredType))) return type;
-  // MySQL's BOOLEAN is a TINYINT.
-  return declaredType === 'boolean' && type !== 'boolean' && storage.bits ? 'integer' : declaredType;
+/** What `setColumnType()` was given for one column. */
+export interface Override {
+  type: ColumnType;
+  ownType: OwnType | undefined;
+  unit: TimeUnit | undefined;
 }
 
-function storageOf({ declaredType, storage }: Column, type: ColumnType, isIndexed: boolean): Storage {
-  if (type === declaredType) return storage;
-  const isNumber = NUMBERS.has(declaredType);
+/** SQLite has no such types. They are only ways to spell a number or a text, so any of its columns can hold them. */
+const CONVENTIONS = new Set<StoredType>(['timestamp', 'date', 'time', 'boolean', 'uuid']);
+
+const isNumber = (type: StoredType): boolean => TYPES[type].aggregates === 'numeric';
+
+function storedTypeOf({ declaredType, storage }: Column, wanted: StoredType): StoredType {
+  if (storage.isUntyped && (CONVENTIONS.has(wanted) || CONVENTIONS.has(declaredType))) return wanted;
+  // MySQL's BOOLEAN is a TINYINT.
+  return declaredType === 'boolean' && wanted !== 'boolean' && storage.bits ? 'integer' : declaredType;
+}
+
+function storageOf({ declaredType, storage }: Column, wanted: StoredType, isIndexed: boolean): Storage {
+  if (wanted === declaredType) return storage;
   const { isUntyped, keepsCase, overrides } = storage;
+  const flags = wanted === 'boolean' && isNumber(declaredType) ? (isIndexed ? 'zeroOrOne' : 'any') : undefined;
   const own: Storage = isUntyped
-    ? { isUntyped, isIndexed, keepsCase, ...(type === 'integer' && { bits: 64 }), ...overrides?.[type] }
-    : { ...storage, flags: type === 'boolean' && isNumber ? (isIndexed ? 'zeroOrOne' : 'any') : undefined };
-  return type === 'timestamp' && isNumber && !own.unit ? { ...own, unit: 'seconds', isNumeric: true } : own;
+    ? { isUntyped, isIndexed, keepsCase, ...(wanted === 'integer' && { bits: 64 }), ...overrides?.[wanted] }
+    : { ...storage, flags };
+  const countsSeconds = wanted === 'timestamp' && isNumber(declaredType) && !own.unit;
+  return countsSeconds ? { ...own, unit: 'seconds', isNumeric: true } : own;
 }
 
 /** A column as `setColumnType()` makes it. */
 export function overridden(
   path: string,
   column: Column,
-  type: ColumnType,
-  unit: TimeUnit | undefined,
+  { type, ownType, unit }: Override,
   isIndexed: boolean,
 ): Column {
   const { name, nativeType, declaredType, item, labels } = column;
+  const { storedAs } = TYPES[type];
   const holdsUnit =
-    column.storage.isUntyped || (NUMBERS.has(declaredType) && (unit !== 'julian' || declaredType !== 'integer'));
+    column.storage.isUntyped || (isNumber(declaredType) && (unit !== 'julian' || declaredType !== 'integer'));
   if (unit && !holdsUnit)
     throw new ConfigurationError(
       `${path}: '${name}' is of type ${nativeType}, which cannot count in ${unit}. Leave the unit out.`,
     );
-  const storage = storageOf(column, type, isIndexed);
-  const changed: Column = {
+  const storage = { ...storageOf(column, storedAs, isIndexed), ...(unit && { unit, isNumeric: true }) };
+  const base: Column = {
     ...column,
     type,
-    storedType: storedTypeOf(column, type),
-    item: type === 'string' ? null : item,
-    labels: type === 'string' ? labels : null,
-    storage: unit ? { ...storage, unit, isNumeric: true } : storage,
+    storedType: storedTypeOf(column, storedAs),
+    resolution: resolutionOf(storedAs, storage),
+    item: storedAs === 'string' ? null : item,
+    labels: storedAs === 'string' ? labels : null,
+    storage,
   };
-  return { ...changed, default: decode(column.default, changed) };
+  const value = decode(column.default, base);
+  const own = ownType && value !== null ? (unlessThrown(() => ownType.decode(value)) ?? null) : value;
+  return { ...base, ownType, default: own };
 }

@@ -2,7 +2,9 @@ import type { SqlText } from '../sql/fragment.js';
 import { groupBy } from '../sql/object.js';
 import type { Column, ColumnType, DeleteAction, ReflectedTable, TableKind } from './column.js';
 import { decode } from './decode.js';
+import { resolutionOf } from './instants.js';
 import type { Storage } from './storage.js';
+import { TYPES } from './types.js';
 
 /** Drivers give catalog flags and sizes as booleans, numbers or strings. */
 type Loose = boolean | number | string | null;
@@ -29,6 +31,7 @@ export interface ColumnRow extends TableRow {
   default_sql: string | null;
   is_auto: Loose;
   is_generated: Loose;
+  changes_on_update?: Loose;
   cast_to: string | null;
   labels?: string[];
   /** An array's items. */
@@ -93,16 +96,20 @@ function constantOf(expression: string): string | undefined {
 }
 
 function toColumn(row: ColumnRow, dialect: Describer): Column {
-  const { type, exactKey = type === 'integer', wide = false, storage } = dialect.traitsOf(row);
+  const traits = dialect.traitsOf(row);
+  const { storedAs } = TYPES[traits.type];
+  const { type, exactKey = storedAs === 'integer', wide = false } = traits;
+  const storage = { ...traits.storage, ...row.storage };
   const defaultExpression = /^null(::.*)?$/i.test(row.default_sql ?? 'null') ? null : row.default_sql;
   const column: Column = {
     name: row.column_name,
     nativeName: row.column_name,
     type,
     nativeType: row.native_type,
-    length: type === 'string' || type === 'binary' ? size(row.max_length) : null,
-    precision: type === 'decimal' ? size(row.num_precision) : null,
-    scale: type === 'decimal' ? size(row.num_scale) : null,
+    length: storedAs === 'string' || storedAs === 'binary' ? size(row.max_length) : null,
+    precision: storedAs === 'decimal' ? size(row.num_precision) : null,
+    scale: storedAs === 'decimal' ? size(row.num_scale) : null,
+    resolution: resolutionOf(storedAs, storage),
     nullable: flag(row.is_nullable),
     default: null,
     defaultExpression,
@@ -110,14 +117,16 @@ function toColumn(row: ColumnRow, dialect: Describer): Column {
     generated: flag(row.is_generated),
     labels: row.labels ?? null,
     item: row.item ? toColumn(row.item, dialect) : null,
-    declaredType: type,
-    storedType: type,
+    ownType: undefined,
+    changesOnUpdate: flag(row.changes_on_update),
+    declaredType: storedAs,
+    storedType: storedAs,
     baseType: row.base_type,
     quoted: dialect.quote(row.column_name),
     exactKey,
     wide,
     cast: row.cast_to,
-    storage: { ...storage, ...row.storage },
+    storage,
   };
   const constant = constantOf(defaultExpression ?? '') ?? null;
   return { ...column, default: decode(constant, column) };

@@ -1,5 +1,5 @@
 import type { SqlText } from '../sql/fragment.js';
-import { checkChoice, unknownName } from '../sql/check.js';
+import { checkChoice, show, unknownName } from '../sql/check.js';
 import { ConfigurationError } from '../sql/errors.js';
 import type { Catalog } from './catalog.js';
 import {
@@ -10,8 +10,10 @@ import {
   type Index,
   type ReflectedTable,
 } from './column.js';
-import { overridden } from './override.js';
-import { TIME_UNITS, type TimeUnit } from './storage.js';
+import { type Override, overridden } from './override.js';
+import type { OwnType } from './own-type.js';
+import { TIME_UNITS } from './storage.js';
+import { TYPES } from './types.js';
 
 /**
  * A table as the database describes it. It follows `refreshSchema()`, and keeps its overrides.
@@ -22,7 +24,7 @@ import { TIME_UNITS, type TimeUnit } from './storage.js';
 export class TableSchema {
   readonly #catalog: Catalog;
   readonly #owner: { getAlias(): string; getTable(): string };
-  readonly #overrides = new Map<string, [type: ColumnType, unit: TimeUnit | undefined]>();
+  readonly #overrides = new Map<string, Override>();
   #reflected: ReflectedTable | undefined;
   #seen: { name: string; tables: unknown } | undefined;
   #columns = new Map<string, Column>();
@@ -55,17 +57,35 @@ export class TableSchema {
 
   /**
    * Overrides a reflected type, for reads, conditions and writes alike. For timestamps that are kept as numbers,
-   * `unit` says what those count.
+   * `unit` says what those count. In place of a name, `{ base, decode, encode }` makes a type of your own.
    *
    * @example
    * this.getSchema().setColumnType('settings', 'json').setColumnType('seen', 'timestamp', 'milliseconds');
+   * this.getSchema().setColumnType('homepage', { base: 'string', decode: (text) => new URL(text), encode: String });
    */
-  setColumnType(name: string, type: ColumnType, unit?: 'seconds' | 'milliseconds' | 'julian'): this {
+  setColumnType(name: string, type: ColumnType, unit?: 'seconds' | 'milliseconds' | 'julian'): this;
+  setColumnType<Value, Base extends ColumnType>(
+    name: string,
+    type: OwnType<Value, Base>,
+    unit?: 'seconds' | 'milliseconds' | 'julian',
+  ): this;
+  setColumnType(name: string, given: ColumnType | OwnType, unit?: 'seconds' | 'milliseconds' | 'julian'): this {
     const path = this.#owner.getAlias();
-    checkChoice(ConfigurationError, path, 'column type', type, COLUMN_TYPES);
-    if (unit !== undefined)
-      checkChoice(ConfigurationError, path, `unit for a ${type}`, unit, type === 'timestamp' ? TIME_UNITS : []);
-    this.#overrides.set(name, [type, unit]);
+    const ownType = typeof given === 'object' && given !== null ? given : undefined;
+    if (ownType && (typeof ownType.decode !== 'function' || typeof ownType.encode !== 'function'))
+      throw new ConfigurationError(
+        `${path}: expected { base, decode, encode } with two functions for the type of ${show(name)}, got ${show(given)}.`,
+      );
+    const type = checkChoice(
+      ConfigurationError,
+      path,
+      ownType ? 'base type' : 'column type',
+      ownType ? ownType.base : given,
+      COLUMN_TYPES,
+    );
+    const units = TYPES[type].storedAs === 'timestamp' ? TIME_UNITS : [];
+    if (unit !== undefined) checkChoice(ConfigurationError, path, `unit for a ${type}`, unit, units);
+    this.#overrides.set(name, { type, ownType, unit });
     this.#seen = undefined;
     return this;
   }
@@ -123,11 +143,11 @@ export class TableSchema {
     const alias = this.#owner.getAlias();
     const table = this.#catalog.get(name, path ?? alias);
     const columns = new Map(table.columns.map((column) => [column.name, column]));
-    for (const [columnName, [type, unit]] of this.#overrides) {
+    for (const [columnName, override] of this.#overrides) {
       const column = columns.get(columnName);
       if (!column) throw new ConfigurationError(unknownName(alias, 'column', columnName, columns.keys()));
       const isIndexed = table.indexes.some((index) => index.columns.includes(columnName));
-      columns.set(columnName, overridden(alias, column, type, unit, isIndexed));
+      columns.set(columnName, overridden(alias, column, override, isIndexed));
     }
     this.#columns = columns;
     this.#reflected = table;

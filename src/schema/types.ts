@@ -1,5 +1,6 @@
-import type { Column, ColumnType } from './column.js';
-import { DAY, fitInstant, fitTime, plainTime, readInstant, writeInstant } from './instants.js';
+import { show } from '../sql/check.js';
+import type { Column } from './column.js';
+import { DAY, fitInstant, fitTime, isKeptWhole, plainTime, readInstant, writeInstant } from './instants.js';
 import { MAX_JSON_DEPTH, parseJson, stringifyJson } from './json.js';
 import { atScale, digitsOf, isNumeric, plainDecimal, shortestReal, toInteger, withoutTrailing } from './numbers.js';
 import type { Storage } from './storage.js';
@@ -14,19 +15,79 @@ export type Stored = unknown;
  */
 export type Decoder = (value: Stored) => unknown;
 
-/** All that is particular to one column type. Each function gives undefined for a value that it refuses. */
-interface TypeRules {
+/**
+ * The kinds of value that SQL has. Engines ask for a column's `storedType` and never for its `type`, so a new column
+ * type needs no SQL of its own.
+ */
+export type StoredType =
+  | 'integer'
+  | 'float'
+  | 'decimal'
+  | 'boolean'
+  | 'string'
+  | 'uuid'
+  | 'json'
+  | 'binary'
+  | 'timestamp'
+  | 'date'
+  | 'time'
+  | 'other';
+
+/** The column types, each with its values for the compiler. */
+export interface ValueOfType {
+  integer: number;
+  float: number;
+  decimal: string;
+  boolean: boolean;
+  string: string;
+  uuid: string;
+  json: unknown;
+  binary: Uint8Array;
+  timestamp: Date;
+  date: string;
+  time: string;
+  other: unknown;
+}
+
+/** What a column's values are in JavaScript. `other` is passed to and from the driver as it is. */
+export type ColumnType = keyof ValueOfType;
+
+/**
+ * All that is particular to one column type. Other code asks for a trait, and never compares a type's name.
+ * Each function gives undefined for a value that it refuses.
+ */
+interface TypeTraits {
+  /** What `encode` gives. It decides how engines bind, compare and sort the values. */
+  storedAs: StoredType;
   /** The type of its values in generated code. */
   typeScript: string;
   /** What errors say that it takes. */
   expected: string;
+  /** The aggregates that it has: `numeric` adds sums and averages to the least and greatest value. */
+  aggregates: 'none' | 'ordered' | 'numeric';
+  /**
+   * How a value relates to what is stored for it.
+   * - `same`: a number, text or boolean that is stored is the value itself, and needs no decoding.
+   * - `converted`: the value is whatever decoding gives.
+   * - `serialized`: any object will do, and an entity keeps the very one that it was given.
+   * - `raw`: as `serialized`, but the value may be the driver's own object, and so must be copied to see edits.
+   */
+  form: 'same' | 'converted' | 'serialized' | 'raw';
+  /** Whether a value may be one that JSON has no form for: a bigint, bytes, infinity. */
+  mayLackJson: boolean;
   /** Missing where the stored value is already right. */
-  decoder?(column: Column): Decoder | undefined;
+  decoder: ((column: Column) => Decoder | undefined) | undefined;
   encode(value: unknown, column: Column, previous?: Stored): Stored;
-  /** How forms and JSON spell its values. What comes out is still encoded. */
-  fromText?(text: string, column: Column): unknown;
-  /** An encoded value as the column will keep it. */
+  /** How forms and JSON spell its values. What comes out is still encoded. Missing where text is taken as it is. */
+  fromText: ((text: string, column: Column) => unknown) | undefined;
+  /** Whether empty text is a value. Otherwise it stands for null, as a blank field of a form does. */
+  takesBlank?(column: Column): boolean;
+  /** True for a value that the column is sure to keep as it is, which saves encoding it to see. */
+  isKeptWhole?(value: unknown, column: Column): boolean;
+  /** An encoded value as a column of this stored type will keep it. */
   fit?(stored: never, column: Column): Stored;
+  /** What errors say about a value that `fit` refuses. */
+  limit?(column: Column): string;
 }
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
@@ -102,10 +163,14 @@ function isScalar(value: unknown): boolean {
   return value instanceof Uint8Array || (value instanceof Date && !Number.isNaN(value.getTime()));
 }
 
-export const TYPES: Record<ColumnType, TypeRules> = {
+export const TYPES: Record<ColumnType, TypeTraits> = {
   integer: {
+    storedAs: 'integer',
     typeScript: 'number',
     expected: 'a whole number',
+    aggregates: 'numeric',
+    form: 'same',
+    mayLackJson: true,
     decoder: ({ storedType }) =>
       storedType === 'decimal' ? (value) => toInteger(String(value).replace(/\.0+$/, '')) : toInteger,
     encode(value) {
@@ -115,10 +180,15 @@ export const TYPES: Record<ColumnType, TypeRules> = {
     },
     fromText: unsigned,
     fit: fitInteger,
+    limit: ({ storage }) => `from ${integerRange(storage).join(' to ')}`,
   },
   float: {
+    storedAs: 'float',
     typeScript: 'number',
     expected: 'a number',
+    aggregates: 'numeric',
+    form: 'converted',
+    mayLackJson: true,
     decoder: ({ storage }) => {
       const read = storage.bits === 32 ? (value: Stored): number => shortestReal(Number(value)) : Number;
       return (value) =>
@@ -140,8 +210,12 @@ export const TYPES: Record<ColumnType, TypeRules> = {
     },
   },
   decimal: {
+    storedAs: 'decimal',
     typeScript: 'string',
     expected: 'a decimal number',
+    aggregates: 'numeric',
+    form: 'converted',
+    mayLackJson: false,
     decoder:
       ({ scale }) =>
       (value) => {
@@ -151,25 +225,42 @@ export const TYPES: Record<ColumnType, TypeRules> = {
     encode: (value) => (isNumeric(value) ? plainDecimal(value) : undefined),
     fromText: unsigned,
     fit: fitDecimal,
+    limit: (column) => `with at most ${wholeDigits(column)} digits before the point`,
   },
   boolean: {
+    storedAs: 'boolean',
     typeScript: 'boolean',
     expected: 'true or false',
+    aggregates: 'ordered',
+    form: 'same',
+    mayLackJson: false,
     decoder: ({ storage }) =>
       storage.flags === 'zeroOrOne' ? (value) => (/^[01]$/.test(String(value)) ? toBoolean(value) : value) : toBoolean,
     encode: (value) => (typeof value === 'boolean' ? value : value === 0 || value === 1 ? value === 1 : undefined),
     fromText: (text) => WORDS.get(text.toLowerCase()),
   },
   string: {
+    storedAs: 'string',
     typeScript: 'string',
     expected: 'text',
+    aggregates: 'ordered',
+    form: 'same',
+    mayLackJson: false,
     decoder: ({ declaredType }) => (declaredType === 'string' ? undefined : String),
     encode: (value) => (typeof value === 'string' ? value : isNumeric(value) ? String(value) : undefined),
+    fromText: undefined,
+    takesBlank: () => true,
     fit: fitText,
+    limit: ({ storage: { members } }) =>
+      members ? `that lists only ${members.map(show).join(', ')}` : 'without characters that the column cannot hold',
   },
   uuid: {
+    storedAs: 'uuid',
     typeScript: 'string',
     expected: 'a UUID',
+    aggregates: 'ordered',
+    form: 'converted',
+    mayLackJson: false,
     decoder({ storedType, storage }) {
       if (storedType === 'binary')
         return (value) =>
@@ -185,26 +276,41 @@ export const TYPES: Record<ColumnType, TypeRules> = {
     fromText: (text, { storage }) => (storage.isUntyped && storage.keepsCase ? text : text.toLowerCase()),
   },
   json: {
+    storedAs: 'json',
     typeScript: 'unknown',
     expected: `a value that JSON can hold, at most ${MAX_JSON_DEPTH} deep`,
+    aggregates: 'none',
+    form: 'serialized',
+    mayLackJson: false,
     decoder: () => (value) => (typeof value === 'string' ? parseJson(value) : value),
     encode: (value, _column, previous) =>
       // SQLite gives a document that is only a large integer as one.
       typeof value === 'bigint' && toInteger(value) === value ? String(value) : stringifyJson(value, previous),
+    fromText: undefined,
     fit: (stored: string, { storage }) => (storage.lacks?.test(stored.replaceAll('\\\\', '')) ? undefined : stored),
   },
   binary: {
+    storedAs: 'binary',
     typeScript: 'Uint8Array',
     expected: 'a Uint8Array or Base64',
+    aggregates: 'none',
+    form: 'converted',
+    mayLackJson: true,
     decoder: () => toBytes,
     encode: (value) => (value instanceof Uint8Array ? value : undefined),
     fromText: fromBase64,
+    // In a column that must have a value, it is the Base64 of no bytes.
+    takesBlank: ({ nullable }) => !nullable,
     fit: (stored: Uint8Array, { length, storage }) =>
       storage.isPadded && stored.length < length! ? Buffer.concat([stored], length!) : stored,
   },
   timestamp: {
+    storedAs: 'timestamp',
     typeScript: 'Date',
     expected: 'a Date or an ISO 8601 timestamp',
+    aggregates: 'ordered',
+    form: 'converted',
+    mayLackJson: false,
     decoder:
       ({ storage }) =>
       (value) =>
@@ -214,11 +320,16 @@ export const TYPES: Record<ColumnType, TypeRules> = {
       return date instanceof Date ? writeInstant(date, storage) : undefined;
     },
     fromText: (text) => text,
+    isKeptWhole,
     fit: (stored: string | number, { storage }) => fitInstant(stored, storage),
   },
   date: {
+    storedAs: 'date',
     typeScript: 'string',
     expected: 'a date as YYYY-MM-DD',
+    aggregates: 'ordered',
+    form: 'converted',
+    mayLackJson: false,
     decoder:
       ({ storage }) =>
       (value) => {
@@ -235,29 +346,51 @@ export const TYPES: Record<ColumnType, TypeRules> = {
     fromText: (text) => (/^\S{10}T00:00:00(\.0+)?Z$/.test(text) ? text.slice(0, 10) : text),
   },
   time: {
+    storedAs: 'time',
     typeScript: 'string',
     expected: 'a time as HH:MM:SS',
+    aggregates: 'ordered',
+    form: 'converted',
+    mayLackJson: false,
     decoder: () => (value) => plainTime(value) ?? value,
     encode: plainTime,
     fromText: (text) => text,
     fit: (stored: string, { storage }) => fitTime(stored, storage),
+    limit: () => 'within one day',
   },
   other: {
+    storedAs: 'other',
     typeScript: 'unknown',
     expected: 'a single value',
+    aggregates: 'none',
+    form: 'raw',
+    mayLackJson: true,
     decoder: ({ storage }) => storage.codec?.read,
     encode: (value, { storage }, previous) => (isScalar(value) ? value : storage.codec?.write(value, previous)),
+    fromText: undefined,
     fit: (stored: unknown, { storage }) =>
       typeof stored === 'string' && storage.lacks?.test(stored) ? undefined : stored,
   },
 };
+
+export const storedAs = (type: ColumnType): StoredType => TYPES[type].storedAs;
+
+export const COLUMN_TYPES = Object.keys(TYPES) as ColumnType[];
+
+/** @internal The traits of a column's values. Those of a user's own type may be anything, and are always decoded. */
+export function typeTraits({ type, ownType }: Column): TypeTraits {
+  if (!ownType) return TYPES[type];
+  const form = TYPES[type].form === 'raw' ? 'raw' : 'converted';
+  return { ...TYPES[type], form, mayLackJson: true, isKeptWhole: undefined };
+}
 
 /** The type of a column's values in generated code. */
 export function typeScriptOf(column: Column): string {
   const { type, wide, baseType, nullable, labels, item } = column;
   let value = TYPES[type].typeScript;
   // Any SQLite integer can pass 2^53, but only one that is declared big is expected to.
-  if (type === 'integer' && wide && /big|int8|bit/.test(baseType)) value = 'number | bigint';
+  if (TYPES[type].storedAs === 'integer' && wide && /big|int8|bit/.test(baseType))
+    value = value.replace('number', 'number | bigint');
   if (labels?.length) value = labels.map((label) => JSON.stringify(label)).join(' | ');
   if (item) value = typeScriptOf({ ...item, nullable: false }).replace(/^.* \| .*$/, '($&)') + '[]';
   return nullable && value !== 'unknown' ? `${value} | null` : value;

@@ -83,7 +83,7 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
       coalesce(numeric_scale, datetime_precision) as num_scale, concat(generation_expression, _utf8mb4'') as generated_as,
       is_nullable = 'YES' as is_nullable, concat(column_default, _utf8mb4'') as default_sql, extra as extra,
       extra like '%auto_increment%' as is_auto, extra regexp '(VIRTUAL|STORED) GENERATED' as is_generated,
-      collation_name as cast_to, privileges as privileges
+      extra like '%on update%' as changes_on_update, collation_name as cast_to, privileges as privileges
     from information_schema.columns where ${inScope}
     order by table_schema, table_name, ordinal_position`);
   const columns = columnRows.map((row): typeof row => ({

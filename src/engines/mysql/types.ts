@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../schema/column.js';
 import type { ColumnRow, ColumnTraits } from '../../schema/reflection.js';
 import type { Storage } from '../../schema/storage.js';
+import { storedAs } from '../../schema/types.js';
 import { geometryCodec } from './geometry.js';
 
 const TYPES: [RegExp, ColumnType][] = [
@@ -39,17 +40,18 @@ const LACKS: Record<string, RegExp | undefined> = {
 export function traitsOf(row: ColumnRow): ColumnTraits {
   const { native_type: native, base_type: base, cast_to: collation } = row;
   const type = TYPES.find(([pattern]) => pattern.test(native))?.[1] ?? 'other';
+  const stored = storedAs(type);
   const storage: Storage = {
-    bits: base === 'bit' && type === 'integer' ? Number(row.num_precision) : BITS[base],
-    isUnsigned: base === 'bit' || (type !== 'string' && native.includes('unsigned')),
-    places: type === 'float' && row.num_scale !== null ? Number(row.num_scale) : undefined,
+    bits: base === 'bit' && stored === 'integer' ? Number(row.num_precision) : BITS[base],
+    isUnsigned: base === 'bit' || (stored !== 'string' && native.includes('unsigned')),
+    places: stored === 'float' && row.num_scale !== null ? Number(row.num_scale) : undefined,
     codec: geometryCodec(base),
     isPadded: base === 'char' || base === 'binary',
-    lacks: type === 'string' ? LACKS[collation?.split('_')[0] ?? ''] : type === 'json' ? /\\ud[89a-f]/ : undefined,
-    keepsCase: type === 'string' && collation?.endsWith('_ci'),
-    special: type === 'timestamp' || type === 'date' ? ZERO_DATE : undefined,
-    ticks: type === 'timestamp' || type === 'time' ? 10 ** Number(row.num_scale) : undefined,
-    flags: type === 'boolean' && base === 'tinyint' ? 'any' : undefined,
+    lacks: stored === 'string' ? LACKS[collation?.split('_')[0] ?? ''] : stored === 'json' ? /\\ud[89a-f]/ : undefined,
+    keepsCase: stored === 'string' && collation?.endsWith('_ci'),
+    special: stored === 'timestamp' || stored === 'date' ? ZERO_DATE : undefined,
+    ticks: stored === 'timestamp' || stored === 'time' ? 10 ** Number(row.num_scale) : undefined,
+    flags: stored === 'boolean' && base === 'tinyint' ? 'any' : undefined,
   };
-  return { type, wide: type === 'integer' && (base === 'bigint' || base === 'bit'), storage };
+  return { type, wide: stored === 'integer' && (base === 'bigint' || base === 'bit'), storage };
 }

@@ -1,12 +1,13 @@
-import type { Column, ColumnType } from '../../schema/column.js';
+import type { Column } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { isStray } from '../../schema/encode.js';
+import type { StoredType } from '../../schema/types.js';
 import { bind, join, or, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import { isEquality, negatedFor, Values } from '../values.js';
 import { needsBytes, toParameter } from './compiler.js';
 
 /** The types that mysql2 parses lossily unless it is set up not to. */
-const READ_AS_TEXT = new Set<ColumnType>(['timestamp', 'date', 'decimal']);
+const READ_AS_TEXT = new Set<StoredType>(['timestamp', 'date', 'decimal']);
 
 /** To MariaDB a character differs from its escape, so these are the ways in which Python and PHP write a document too. */
 function spellingsOf(json: string): string[] {

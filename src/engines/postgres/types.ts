@@ -2,6 +2,7 @@ import type { ColumnType } from '../../schema/column.js';
 import type { ColumnRow, ColumnTraits } from '../../schema/reflection.js';
 import type { Storage } from '../../schema/storage.js';
 import { isDate } from '../../schema/time.js';
+import { storedAs, type StoredType } from '../../schema/types.js';
 import { CODECS } from './shapes.js';
 
 const TYPES: Record<string, ColumnType | undefined> = {
@@ -50,9 +51,9 @@ const specialDates = (hasTime: boolean): Storage['special'] => ({
 });
 const SPECIAL_NUMBER = /^(NaN|-?Infinity)$/;
 
-function storageOf(type: ColumnType, { base_type: base, num_scale: scale }: ColumnRow): Storage {
+function storageOf(type: StoredType, { base_type: base, num_scale: scale }: ColumnRow): Storage {
   const precision = { ticks: 10 ** Number(scale ?? 6), rounds: true };
-  const storages: Partial<Record<ColumnType, Storage>> = {
+  const storages: Partial<Record<StoredType, Storage>> = {
     integer: { bits: Number(base.at(-1)) * 8 },
     float: { bits: Number(base.at(-1)) * 8, special: SPECIAL_NUMBER },
     decimal: { special: SPECIAL_NUMBER },
@@ -71,5 +72,5 @@ function storageOf(type: ColumnType, { base_type: base, num_scale: scale }: Colu
 export function traitsOf(row: ColumnRow): ColumnTraits {
   const { base_type: base } = row;
   const type = TYPES[base] ?? 'other';
-  return { type, exactKey: EXACT_KEYS.has(base), wide: base === 'int8', storage: storageOf(type, row) };
+  return { type, exactKey: EXACT_KEYS.has(base), wide: base === 'int8', storage: storageOf(storedAs(type), row) };
 }

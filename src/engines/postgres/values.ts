@@ -1,6 +1,7 @@
-import { type Column, type ColumnType, computedColumn } from '../../schema/column.js';
+import { type Column, computedColumn } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
 import { isPastReal } from '../../schema/numbers.js';
+import type { StoredType } from '../../schema/types.js';
 import { bind, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import type { Neighbour } from '../limits.js';
 import { Values } from '../values.js';
@@ -8,12 +9,12 @@ import { arrayOf, literal, toParameter, withZone } from './parameters.js';
 import { NUL } from './types.js';
 
 /** The types that drivers parse and write in their own ways, or as the application has told them to. */
-const SENT_AS_TEXT = new Set<ColumnType>(['timestamp', 'date', 'time', 'json', 'decimal', 'float']);
+const SENT_AS_TEXT = new Set<StoredType>(['timestamp', 'date', 'time', 'json', 'decimal', 'float']);
 /** Drivers differ over these too. The cast takes the padding off a CHAR, which the other engines do not return. */
 const ALWAYS_TEXT = new Set(['bpchar', 'point', 'circle', 'interval', 'oid', 'money', 'timetz', 'bit', 'varbit']);
 /** These have no order, and no equality or one of areas. */
 const COMPARED_AS_TEXT = /^(point|line|lseg|box|path|polygon|circle|xml|jsonpath)(\[\])?$/;
-const WITHOUT_MINIMUM = new Set<ColumnType>(['boolean', 'uuid', 'binary']);
+const WITHOUT_MINIMUM = new Set<StoredType>(['boolean', 'uuid', 'binary']);
 
 /** The type that a column must be cast to before it can be compared. */
 function comparedAs({ storedType, baseType, nativeType, cast }: Column): SqlText | undefined {

@@ -1,5 +1,6 @@
 import type { ColumnType } from '../../schema/column.js';
 import type { CatalogRows, ColumnRow, ColumnTraits, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
+import { storedAs } from '../../schema/types.js';
 import { type Run, sql } from '../../sql/fragment.js';
 import { survey, type SurveyedRow } from './survey.js';
 
@@ -20,7 +21,8 @@ const TYPES: [RegExp, ColumnType][] = [
 
 export function traitsOf({ base_type: base, native_type: native }: ColumnRow): ColumnTraits {
   const type = /^tinyint\(1\)/i.test(native) ? 'boolean' : TYPES.find(([pattern]) => pattern.test(base))?.[1];
-  const own = type === 'integer' ? { bits: 64 } : type === 'float' ? { special: /^-?Infinity$/ } : {};
+  const stored = type && storedAs(type);
+  const own = stored === 'integer' ? { bits: 64 } : stored === 'float' ? { special: /^-?Infinity$/ } : {};
   return { type: type ?? 'other', wide: true, storage: { isUntyped: true, ...own } };
 }
 
@@ -51,7 +53,7 @@ export async function reflect(run: Run, hasTableList: boolean): Promise<CatalogR
     const [, base, size = null, scale] = /^([^(]*)(?:\(\s*(\d+)\s*(?:,\s*(\d+))?)?/.exec(row.native_type)!;
     const sizes = { max_length: size, num_precision: size, num_scale: scale ?? (size === null ? null : 0) };
     const described = { ...row, ...sizes, base_type: base.trim().toLowerCase() };
-    return { ...described, type: traitsOf(described).type };
+    return { ...described, type: storedAs(traitsOf(described).type) };
   });
 
   const indexes = await run<IndexRow>(sql`

@@ -1,8 +1,8 @@
-import type { Column, ColumnType } from '../../schema/column.js';
+import type { Column } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { readInstant } from '../../schema/instants.js';
 import { isNumeric } from '../../schema/numbers.js';
-import { isUuid } from '../../schema/types.js';
+import { isUuid, type StoredType } from '../../schema/types.js';
 import { and, bind, or, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import { EQUALS, isEquality, negatedFor, Values } from '../values.js';
 import { instant, near } from './instants.js';
@@ -19,7 +19,7 @@ import {
 } from './spellings.js';
 
 /** These may hold text that is not valid UTF-8, whose bytes are lost on reading. */
-const FREE_TEXT = new Set<ColumnType>(['string', 'json', 'binary', 'other']);
+const FREE_TEXT = new Set<StoredType>(['string', 'json', 'binary', 'other']);
 /** A longer list of decimals is not spelt out as ranges. */
 const MOST_RANGES = 50;
 
