@@ -1,6 +1,6 @@
 import type { Index } from '../schema/column.js';
 import type { Stored } from '../schema/types.js';
-import type { Run, Sql } from '../sql/fragment.js';
+import { type Run, type Sql, sql } from '../sql/fragment.js';
 import type { Version } from './version.js';
 
 /** What an engine's planner can do with indexes, and what it must be told. */
@@ -39,6 +39,12 @@ export abstract class Planner {
   /** Whether one statement can keep the parents' rows, in order, and seek their children from there. */
   readonly keepsRows: boolean = false;
   abstract explain(run: Run, statement: Sql): Promise<string[]>;
+
+  /** The condition that `from ... where ...` finds no row. */
+  notExists(rows: Sql, _hasSubquery: boolean): Sql {
+    return sql`not exists (select 1 ${rows})`;
+  }
+
   /** A condition that repeats `rank <= end`, for a planner that takes it to keep far more rows than it does. */
   hintFewRows?(rank: Sql, end: number): Sql;
 

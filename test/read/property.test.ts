@@ -61,6 +61,10 @@ const conditions = fc.letrec((tie) => ({
       .map(([operator, n]) => [{ [`Top.votes ${operator}`]: n }, `c.votes ${operator} ${n}`]),
     pick([
       [{ 'votes IN': [0, 3] }, 'c.votes in (0, 3)'],
+      [{ 'votes IN': [] }, '1 = 0'],
+      [{ 'Top.id IS': null }, 'c.id is null'],
+      [{ votes: 1, 'votes =': 2 }, 'c.votes = 1 and c.votes = 2'],
+      [sql`1 = 0`, '1 = 0'],
       [{ 'votes IS': null }, 'c.votes is null'],
       [{ 'price IS NOT': null }, 'c.price is not null'],
       [{ 'price <': '0.1001' }, 'c.price < 0.1001'],

@@ -5,13 +5,16 @@ import { sql } from 'kysely';
 import { Table, TranslateBehavior } from 'partitionable';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { LOADERS } from '../support/engines.js';
-import { FILTERS, FIRST_SUBS, Model } from './model.js';
+import { FILTERS, FIRST_SUBS, IMPOSSIBLE, Model } from './model.js';
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_250_601);
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 42);
 
 export const pick = (...values) => fc.constantFrom(...values);
-export const filters = pick('none', ...Object.keys(FILTERS));
+export const filters = fc.oneof(
+  { weight: 7, arbitrary: pick('none', ...Object.keys(FILTERS).filter((name) => !IMPOSSIBLE.includes(name))) },
+  pick(...IMPOSSIBLE),
+);
 
 const VIA = { Nephews: 'AllSubs.AllOwned', Lenders: 'AllLinked.Ups', Borrowed: 'FirstSubs.AllLinked' };
 const JUNCTIONED = ['Linked', 'Friends'];

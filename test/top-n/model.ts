@@ -1,5 +1,7 @@
 // What the top-N calls must give, worked out in plain JavaScript for one parent at a time.
 
+import { sql } from 'kysely';
+
 /** A filter as conditions, and as a test of a row. */
 export const FILTERS = {
   none: [{}, () => true],
@@ -7,7 +9,14 @@ export const FILTERS = {
   liked: [{ 'votes >': 0 }, (row) => row.votes > 0],
   unrated: [{ votes: null }, (row) => row.votes === null],
   labelled: [{ 'label IN': ['a', 'c'] }, (row) => row.label === 'a' || row.label === 'c'],
+  // A planner sees for itself that these never hold, and drops parts of its plan.
+  unlisted: [{ 'votes IN': [] }, () => false],
+  contradicted: [{ flag: 0, 'flag =': 1 }, () => false],
+  keyless: [{ id: null }, () => false],
+  ruledOut: [{ AND: sql`1 = 0` }, () => false],
 };
+
+export const IMPOSSIBLE = ['unlisted', 'contradicted', 'keyless', 'ruledOut'];
 
 const compareValues = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 

@@ -84,7 +84,12 @@ eachEngine('drawn top-N questions', (db) => {
           .contain(alias, filtering(filter))
           .selectAlso({ shown: `${alias}.${by}` })
           .where(
-            Object.fromEntries(Object.entries(conditionsOf(test)).map(([key, value]) => [`${alias}.${key}`, value])),
+            Object.fromEntries(
+              Object.entries(conditionsOf(test)).map(([key, value]) => [
+                key === 'AND' ? key : `${alias}.${key}`,
+                value,
+              ]),
+            ),
           )
           .orderBy({ [`${alias}.${by}`]: descending ? 'DESC' : 'ASC', 'Parents.n': 'ASC' })
           .limit(limit);

@@ -33,6 +33,14 @@ export class MysqlPlanner extends Planner {
     return this.version.isMaria ? 2 : 0;
   }
 
+  /**
+   * MariaDB turns `EXISTS (... WHERE id = (subquery))` into `(subquery) IN (...)`. If another condition can never hold,
+   * it then frees the subquery that it has moved out, and the server dies running it. A scalar subquery is left alone.
+   */
+  override notExists(rows: Sql, hasSubquery: boolean): Sql {
+    return this.version.isMaria && hasSubquery ? sql`(select 1 ${rows} limit 1) is null` : super.notExists(rows, false);
+  }
+
   /** MariaDB would weigh merging in the tie-break's range of the primary key, which takes longer than the read. */
   override hintKeyset(others: readonly Index[]): Sql {
     return this.version.isMaria && others.some(({ name }) => name === 'PRIMARY')

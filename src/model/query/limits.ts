@@ -3,7 +3,10 @@ import { QueryError } from '../../sql/errors.js';
 // What a query may hold, far above real use. Past it the stack or the heap would give out.
 
 const MAX_NESTING = 64;
-const MAX_ITEMS = 100_000;
+const MAX_CONDITIONS = 100_000;
+/** No engine takes more columns in a statement. Those that take fewer say so at once. */
+const MAX_FIELDS = 5000;
+const MAX_AGGREGATES = 1000;
 
 export function checkNesting(depth: number, path: string, what: string): void {
   if (depth <= MAX_NESTING) return;
@@ -11,13 +14,21 @@ export function checkNesting(depth: number, path: string, what: string): void {
 }
 
 export function checkFieldCount(count: number, path: string): void {
-  if (count > MAX_ITEMS)
-    throw new QueryError(`${path}: there are more than ${MAX_ITEMS} fields or sorts. Name each once.`);
+  if (count > MAX_FIELDS)
+    throw new QueryError(`${path}: there are more than ${MAX_FIELDS} fields, sorts and groups. Name each once.`);
+}
+
+/** Each is a subquery, which takes MariaDB a quarter of a megabyte to plan. */
+export function checkAggregateCount(count: number, path: string): void {
+  if (count <= MAX_AGGREGATES) return;
+  throw new QueryError(
+    `${path}: there are more than ${MAX_AGGREGATES} different aggregates. On MariaDB, one over a limit of up to 25 rows counts for each row. Select fewer, or add up what contain() loads.`,
+  );
 }
 
 export function checkConditionCount(count: number, path: string): void {
-  if (count <= MAX_ITEMS) return;
+  if (count <= MAX_CONDITIONS) return;
   throw new QueryError(
-    `${path}: there are more than ${MAX_ITEMS} conditions. Put the values of one column in an IN list, or split the query.`,
+    `${path}: there are more than ${MAX_CONDITIONS} conditions. Put the values of one column in an IN list, or split the query.`,
   );
 }

@@ -20,7 +20,7 @@ export interface Select {
   isAggregated: boolean;
   distinct?: readonly Term[];
   columns: readonly Term[];
-  order: readonly OrderTerm[];
+  order: readonly SortItem[];
   /** Whether `order` runs against the user's sort, so that a range counts from the end. */
   isReversed: boolean;
   /** From `partitionBy()`: only a range of each group's rows is kept. */
@@ -36,6 +36,19 @@ export interface Select {
   /** The FOR UPDATE at its end. */
   lock?: Sql;
 }
+
+/** An item of a select's order. */
+export interface SortItem extends OrderTerm {
+  /**
+   * A SQLite column that spells its values in several ways, such as dates with and without an offset. `term` is then an
+   * expression of it that sorts rightly. A cursor holds the column's own value, since another process may look at other
+   * rows, and find no need for the expression.
+   */
+  mixed?: Term;
+}
+
+/** What a cursor holds the value of. */
+export const positionTerm = ({ term, mixed }: SortItem): Term => mixed ?? term;
 
 /** Which of a sorted select's rows are wanted. */
 export interface RowRange extends Range {

@@ -1,11 +1,12 @@
 import { hash } from 'node:crypto';
 import type { Dialect } from '../../engines/dialect.js';
-import type { OrderTerm } from '../../model/query/sort.js';
+import { positionTerm, type SortItem } from '../../model/query/select.js';
 import type { Term } from '../../model/query/source.js';
 import type { Stored } from '../../schema/decode.js';
 import { type CallValues, fill } from '../../sql/parameters.js';
 import { isPlainObject, toList } from '../../sql/check.js';
 import { CursorError, QueryError } from '../../sql/errors.js';
+import { fromOlder, olderOrders } from './older-cursors.js';
 
 // The format is described in docs/paging.md. Cursors that are out there must keep working.
 const VERSION = '1';
@@ -42,7 +43,8 @@ export interface CursorScope {
   association: string | null;
   foreignKey: readonly Term[];
   /** As the user gave it, whichever way the list is read. */
-  order: readonly OrderTerm[];
+  order: readonly SortItem[];
+  tieBreakers: readonly Term[];
 }
 
 /** The cursors of one call, in the direction in which its rows are read. */
@@ -59,16 +61,20 @@ export class Cursors {
   /** @param values Those of the call, since the sort's expressions may hold some. */
   constructor(
     private readonly scope: CursorScope,
-    values: CallValues,
+    private readonly values: CallValues,
   ) {
-    const { dialect, order, table, association } = scope;
+    this.#signature = this.#signatureOf(scope.order);
+  }
+
+  #signatureOf(order: readonly SortItem[]): string {
+    const { dialect, table, association } = this.scope;
     const describe = ({ node, source, name, column, aggregate }: Term): unknown => {
       if (!node) return source ? [source.alias, column?.nativeName ?? name] : [null, aggregate?.call ?? name];
-      const { sql, parameters } = dialect.compile(fill(node, values));
+      const { sql, parameters } = dialect.compile(fill(node, this.values));
       return [sql, parameters.map(toJson)];
     };
-    const sort = order.map(({ term, descending, nulls }) => [describe(term), descending, nulls ?? null]);
-    this.#signature = JSON.stringify([table, association, sort]);
+    const sort = order.map((item) => [describe(positionTerm(item)), item.descending, item.nulls ?? null]);
+    return JSON.stringify([table, association, sort]);
   }
 
   readAll(texts: readonly string[] = []): Cursor[] {
@@ -83,13 +89,13 @@ export class Cursors {
     throw new QueryError(`${this.scope.path}: a row's sort values are too long for a cursor. Sort by shorter columns.`);
   }
 
-  #spell(payload: string): string {
-    const checksum = hash('sha256', this.#signature + payload, 'base64url').slice(0, CHECKSUM_LENGTH);
+  #spell(payload: string, signature = this.#signature): string {
+    const checksum = hash('sha256', signature + payload, 'base64url').slice(0, CHECKSUM_LENGTH);
     return VERSION + checksum + Buffer.from(payload).toString('base64url');
   }
 
   #read(text: string): Cursor {
-    const { path, foreignKey, order, association } = this.scope;
+    const { path, dialect, foreignKey, order, tieBreakers, association } = this.scope;
     const advice =
       association === null
         ? "Pass a cursor of this query and sort, unchanged. An association's goes in the contain callback."
@@ -97,7 +103,10 @@ export class Cursors {
     const refuse = (problem: string): CursorError => new CursorError(`${path}: the cursor ${problem}. ${advice}`);
     if (text.length > LONGEST_CURSOR) throw refuse(`is longer than ${LONGEST_CURSOR} characters`);
     const payload = Buffer.from(text.slice(VERSION.length + CHECKSUM_LENGTH), 'base64url').toString();
-    if (text !== this.#spell(payload)) {
+    const isCurrent = text === this.#spell(payload);
+    const candidates = isCurrent || dialect.values.enforcesTypes ? [] : olderOrders(order, tieBreakers);
+    const older = candidates.find((one) => text === this.#spell(payload, this.#signatureOf(one)));
+    if (!isCurrent && !older) {
       const isWellFormed =
         payload !== '' && text === VERSION + Buffer.from(text.slice(1), 'base64url').toString('base64url');
       throw refuse(isWellFormed ? 'is damaged, or was made for another association or sort' : 'is malformed');
@@ -111,8 +120,12 @@ export class Cursors {
       return values;
     };
     const parsed = decodeJson(payload);
-    const sort = order.map(({ term }) => term);
-    return { text, key: valuesFor(parsed[0], foreignKey), position: valuesFor(parsed[1], sort) };
+    const position = valuesFor(parsed[1], (older ?? order).map(positionTerm));
+    return {
+      text,
+      key: valuesFor(parsed[0], foreignKey),
+      position: older ? fromOlder(position, older, order) : position,
+    };
   }
 
   #fits(value: Stored, { column }: Term): boolean {

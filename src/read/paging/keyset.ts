@@ -1,15 +1,19 @@
-import { nullsComeFirst, type Select } from '../../model/query/select.js';
+import { nullsComeFirst, positionTerm, type Select } from '../../model/query/select.js';
 import { reversed } from '../../model/query/sort.js';
 import type { Stored } from '../../schema/decode.js';
-import { and, or, type Sql, sql } from '../../sql/fragment.js';
+import { and, or, type Sql, sql, text } from '../../sql/fragment.js';
 
 /** The sort values of the row to continue after, bound. Null ones make for other conditions. */
 export type Position = readonly (Sql | null)[];
 
 export function boundPosition({ dialect, order }: Select, values: readonly Stored[]): Position {
-  return values.map((value, i) =>
-    value === null ? null : dialect.keys.opaque(dialect.values.bind(value, order[i].term.column)),
-  );
+  return values.map((value, i) => {
+    if (value === null) return null;
+    const { column } = positionTerm(order[i]);
+    const bound = dialect.keys.opaque(dialect.values.bind(value, column));
+    if (!order[i].mixed) return bound;
+    return sql`(select ${dialect.values.sortValue(text('_value'), column!)!} from (select ${bound} as _value))`;
+  });
 }
 
 /** Conditions that between them match each row after a position once, in order. Each is one range of a sort index. */

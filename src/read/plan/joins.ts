@@ -2,6 +2,7 @@ import type { Link } from '../../model/association/link.js';
 import type { JoinedTable } from '../top-n/limited-join.js';
 import type { Joined, Loaded } from '../prepare/prepared.js';
 import { ConditionParser, type Equality } from '../../model/query/conditions.js';
+import { withoutLiterals } from '../../model/query/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { and, join, type Sql, sql, text } from '../../sql/fragment.js';
@@ -142,7 +143,9 @@ export class FromClause {
     for (const { join: association, node } of joined) {
       if (association.role !== 'absent') continue;
       filter.terms = undefined;
-      filter.conditions.push(sql`not exists (select 1 ${this.correlated(source, node, association)})`);
+      const rows = this.correlated(source, node, association);
+      const hasSubquery = /\bselect\b/i.test(withoutLiterals(source.dialect, rows));
+      filter.conditions.push(source.dialect.planner.notExists(rows, hasSubquery));
     }
     return filter;
   }

@@ -1,6 +1,7 @@
 import type { Association } from '../../model/association/association.js';
 import { type Bounds, Cursors } from '../paging/cursor.js';
 import { isRandom } from '../../model/query/outline.js';
+import { positionTerm } from '../../model/query/select.js';
 import type { Stored } from '../../schema/types.js';
 import type { Parameter } from '../../sql/parameters.js';
 import { show } from '../../sql/check.js';
@@ -33,8 +34,9 @@ export function addPositions(statement: Statement, what: string, association?: A
       `needs rows that can be told apart, but ${show(keyless.alias)} has no primary key. Call setPrimaryKey() on its table, or distinct()`,
     );
   }
-  const { order } = statement;
-  const at = order.map(({ term }) => {
+  const { order, tieBreakers } = statement;
+  const at = order.map((item) => {
+    const term = positionTerm(item);
     if (term.node && isRandom(dialect, term.sql))
       throw refuse('cannot continue a random order. Sort by something that stays the same');
     return statement.shapes.at({ ...term, name: undefined, isPosition: true });
@@ -47,8 +49,8 @@ export function addPositions(statement: Statement, what: string, association?: A
     throw refuse('at the far end of a page needs a query with no groups, windows or distinct(). Page in one direction');
 
   const table = (association?.getSource() ?? find.table).getTable();
-  const scope = { path, dialect, table, association: association?.getName() ?? null, foreignKey, order };
-  const fixed = order.some(({ term }) => term.node) ? undefined : new Cursors(scope, []);
+  const scope = { path, dialect, table, association: association?.getName() ?? null, foreignKey, order, tieBreakers };
+  const fixed = order.some((item) => positionTerm(item).node) ? undefined : new Cursors(scope, []);
   const bounds = parameters.derive((values): Bounds => {
     const cursors = fixed ?? new Cursors(scope, values);
     return { cursors, starts: cursors.readAll(start?.in(values)), ends: cursors.readAll(end?.in(values)) };

@@ -62,6 +62,7 @@ export class QueryShape {
   #find({ path, table, state, junction, via, joined, loaded, aggregated }: Prepared): Prepared {
     const { tokens } = this;
     this.#path = path;
+    this.#fieldCount = 0;
     tokens.push(table, table.getSchema().byName, table.getEntityClass());
     for (const name of table._primaryKey()) tokens.push(name);
     const given: Given = {
@@ -117,7 +118,9 @@ export class QueryShape {
   }
 
   #aggregated({ steps, fields }: Aggregated): Aggregated {
-    return { fields: this.#input(fields, 0) as Aggregated['fields'], steps: this.#list(steps, this.#loaded) };
+    checkFieldCount(fields.length, this.#path);
+    for (const { name, fn, column } of fields) this.tokens.push(name, fn, column);
+    return { fields, steps: this.#list(steps, this.#loaded) };
   }
 
   #state(state: QueryState): QueryState {

@@ -1,9 +1,13 @@
 import { parseFields, type Selected } from '../../model/query/fields.js';
+import { checkAggregateCount } from '../../model/query/limits.js';
 import { Resolver } from '../../model/query/resolver.js';
+import type { AggregateField } from '../../model/query/state.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { type Sql, sql } from '../../sql/fragment.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
+import { childRange } from '../prepare/prepared.js';
+import { MOST_OFFSETS } from '../top-n/limited-join.js';
 import type { FromClause } from './joins.js';
 import { rowMixingOf } from './row-mixing.js';
 import type { Node } from './sources.js';
@@ -15,11 +19,13 @@ import type { Node } from './sources.js';
  */
 export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected[] {
   const selected: Selected[] = [];
+  let aggregateCount = 0;
   (function add(node: Node): void {
     const { source, find, junction, joined, aggregates, isImplied } = node;
     const { state, path } = find;
     // An aggregate may be of a computed field, and a computed field may name an aggregate.
     for (const aggregate of aggregates) add(aggregate.node);
+    for (const aggregate of aggregates) checkAggregateCount((aggregateCount += subqueryCount(aggregate)), path);
     const aggregated = aggregates.flatMap((aggregate) => aggregateFields(node, aggregate, from));
     if (!isImplied) used.push(...aggregated.flatMap(({ term }) => term.aggregate!.key));
     const resolver = new Resolver(source, path, 'column', isImplied ? undefined : used);
@@ -32,7 +38,14 @@ export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected
   return selected;
 }
 
-/** Each field of `selectAggregates()` is a subquery: over the limited values, or else over the join that they are in. */
+const callOf = ({ fn, column }: AggregateField, path: string): string => `${fn}(${path}.${column})`;
+
+function subqueryCount({ join: { within }, node, fields }: Node['aggregates'][number]): number {
+  const limit = within && node.source.dialect.planner.joinForm === 'offsets' ? childRange(within).limit : undefined;
+  return new Set(fields.map((field) => callOf(field, ''))).size * (limit && limit <= MOST_OFFSETS ? limit : 1);
+}
+
+/** Each different field of `selectAggregates()` is a subquery: over the limited values, or else over the join that they are in. */
 function aggregateFields(
   { source, find }: Node,
   { join, node, end, fields }: Node['aggregates'][number],
@@ -41,21 +54,28 @@ function aggregateFields(
   const { path } = end.find;
   const key = source.columns(join.link.sourceKey);
   let joined: Sql | undefined;
-  return fields.map(({ name, fn, column: field }) => {
-    if (source.field(name))
-      throw new QueryError(`${find.path}: the aggregate ${show(name)} has the name of a column. Give it another.`);
+  const terms = new Map<string, Term>();
+  function termOf({ name, fn, column: field }: AggregateField, call: string): Term {
     const within = end === node ? join.within : undefined;
     const direct = within && from.subqueries.values(within, field, key);
     const rows = direct ? sql`from ${direct.from}` : (joined ??= from.correlated(source, node, join));
     const value = direct?.value ?? (field === '*' ? undefined : new Resolver(end.source, path).term(field));
     const { sql: aggregate, column } = source.dialect.values.aggregate(fn, value?.sql, value?.column, path);
-    const term: Term = {
+    return {
       sql: sql`(select ${aggregate} ${rows})`,
       name,
       column,
       nullable: fn !== 'count',
-      aggregate: { call: `${fn}(${path}.${field})`, key },
+      aggregate: { call, key },
     };
+  }
+  return fields.map((field) => {
+    const { name } = field;
+    if (source.field(name))
+      throw new QueryError(`${find.path}: the aggregate ${show(name)} has the name of a column. Give it another.`);
+    const call = callOf(field, path);
+    const term = terms.get(call) ?? termOf(field, call);
+    terms.set(call, term);
     source.computed.set(name, term);
     return { owner: source, name, term, isAdded: find.state.fields.length > 0 };
   });

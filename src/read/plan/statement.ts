@@ -5,8 +5,16 @@ import { ConditionParser } from '../../model/query/conditions.js';
 import type { Selected } from '../../model/query/fields.js';
 import { withoutLiterals } from '../../model/query/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
-import { ALL_ROWS, isPartial, type RowRange, type Select, sqlOf } from '../../model/query/select.js';
-import { type OrderTerm, parseSort, reversed } from '../../model/query/sort.js';
+import {
+  ALL_ROWS,
+  isPartial,
+  positionTerm,
+  type RowRange,
+  type Select,
+  type SortItem,
+  sqlOf,
+} from '../../model/query/select.js';
+import { parseSort, reversed } from '../../model/query/sort.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { areExactKeys } from '../../schema/column.js';
 import { show } from '../../sql/check.js';
@@ -18,7 +26,6 @@ import { type RowMixing, rowMixingOf } from './row-mixing.js';
 import { RowShape } from './row-shape.js';
 import { selectedIn } from './select-list.js';
 import { type Node, Sources } from './sources.js';
-import { type Identity, rowIdentity, withTieBreak } from './tie-break.js';
 
 const NO_MIXING: RowMixing = { hasAggregate: false, windows: [] };
 
@@ -44,7 +51,9 @@ export class Statement {
   /** From `partitionBy()`. */
   readonly groups: Term[];
   /** As the user gave it, also where the rows are read from the end. */
-  order: OrderTerm[];
+  order: SortItem[];
+  /** What `breakTies()` found to tell rows apart, whether the user's sort has it or not. */
+  tieBreakers: Term[] = [];
   readonly #sources: Sources;
   readonly #grouping: Grouping | undefined;
   readonly #having: Select['having'];
@@ -72,7 +81,7 @@ export class Statement {
     const groupBy = state.groupBy
       .map((field) => resolver.term(field))
       .filter((term, i) => varies(term, resolver, i === 0));
-    this.groups = state.partitionBy.map((field) => resolver.term(field));
+    this.groups = [...new Set(state.partitionBy.map((field) => resolver.term(field)))];
     this.#having = new ConditionParser(resolver).parse(state.having);
     const computed = [...selected, ...order].flatMap(({ term }) => (term.node ? [term] : []));
     this.mixing =
@@ -114,11 +123,13 @@ export class Statement {
     });
   }
 
-  #sortable(item: OrderTerm): OrderTerm {
+  #sortable(item: SortItem): SortItem {
     const { term, descending } = item;
     const sql = term.column && this.from.first.dialect.values.sortValue(term.sql, term.column);
     const value = sql ? { sql, name: term.name, nullable: term.nullable } : term;
-    return { ...item, term: this.#grouping?.pick(term, descending, value) ?? value };
+    const picked = this.#grouping?.pick(term, descending, value) ?? value;
+    const isMixed = sql && term.column!.storage.isMixed && picked === value;
+    return { ...item, term: picked, mixed: isMixed ? term : undefined };
   }
 
   get root(): Source {
@@ -176,10 +187,13 @@ export class Statement {
       : rowIdentity(this.#identity, this.shapes.columns);
     const { terms, keyless } =
       rows.keyless && this.#distinct ? { terms: [...rows.terms, ...this.#distinct], keyless: undefined } : rows;
-    const varying = terms.filter((term) => !this.foreignKey.includes(term));
-    this.order = withTieBreak(first.dialect, this.order, varying).map((item) =>
-      item.isTieBreak ? this.#sortable(item) : item,
-    );
+    const isSortable = ({ column }: Term): boolean => !column || first.dialect.values.isSortable(column);
+    this.tieBreakers = [...new Set(terms)].filter((term) => !this.foreignKey.includes(term) && isSortable(term));
+    // In the direction of the last sort column, which lets an index serve the whole order.
+    const descending = this.order.at(-1)?.descending ?? false;
+    const sorted = new Set(this.order.map(positionTerm));
+    const missing = this.tieBreakers.filter((term) => !sorted.has(term));
+    this.order = [...this.order, ...missing.map((term) => this.#sortable({ term, descending, isTieBreak: true }))];
     return keyless;
   }
 
@@ -252,6 +266,22 @@ export class Statement {
       this.#sources.all.every(({ schema }) => schema)
     );
   }
+}
+
+/** What tells the rows of a statement apart. */
+interface Identity {
+  terms: Term[];
+  /** A table without a key, because of which two rows may agree on all of `terms`. */
+  keyless?: Source;
+}
+
+/** The keys of these sources. The selected columns stand in for a missing one, so that equal rows look alike at least. */
+function rowIdentity(sources: readonly Source[], columns: readonly Term[]): Identity {
+  const keyless = sources.find(({ key }) => !key);
+  const terms = sources.flatMap(({ key }) => key ?? []);
+  if (!keyless) return { terms };
+  const plain = columns.filter(({ source, column }) => source && column && source.dialect.values.isSortable(column));
+  return { terms: [...terms, ...plain.filter((term) => term.source!.key?.includes(term)), ...plain], keyless };
 }
 
 /** An aggregate or a single result belongs to one row, so a group that holds several has none. */

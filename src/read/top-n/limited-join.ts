@@ -40,7 +40,7 @@ export interface LimitedJoin {
 }
 
 /** The work of a subquery for each offset grows with the square of their number. */
-const MOST_OFFSETS = 25;
+export const MOST_OFFSETS = 25;
 
 /** Whether the engine can read just the limited rows of each parent. */
 export function canSeek({ partition, key }: LimitedJoin): boolean {
