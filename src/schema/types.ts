@@ -67,7 +67,7 @@ interface TypeTraits {
   aggregates: 'none' | 'ordered' | 'numeric';
   /**
    * How a value relates to what is stored for it.
-   * - `same`: a number, text or boolean that is stored is the value itself, and needs no decoding.
+   * - `same`: what `encode` gives is the value itself.
    * - `converted`: the value is whatever decoding gives.
    * - `serialized`: any object will do, and an entity keeps the very one that it was given.
    * - `raw`: as `serialized`, but the value may be the driver's own object, and so must be copied to see edits.
@@ -382,6 +382,12 @@ export function typeTraits({ type, ownType }: Column): TypeTraits {
   if (!ownType) return TYPES[type];
   const form = TYPES[type].form === 'raw' ? 'raw' : 'converted';
   return { ...TYPES[type], form, mayLackJson: true, isKeptWhole: undefined };
+}
+
+/** @internal Whether a number that is stored in a column is the value itself, so that hot paths need not convert it. */
+export function holdsPlainIntegers(column: Column): boolean {
+  const traits = typeTraits(column);
+  return traits.form === 'same' && traits.storedAs === 'integer';
 }
 
 /** The type of a column's values in generated code. */
