@@ -1,10 +1,7 @@
-import { isOperationNodeSource } from 'kysely';
 import { isSorted, type Joined, type Loaded, needsSubquery, type Prepared } from '../prepare/prepared.js';
-import { GroupOrValue } from '../../model/query/conditions.js';
-import { isTable } from '../../model/query/fields.js';
 import { parseTarget } from '../../model/query/join-target.js';
+import { aliasesNamedIn } from '../../model/query/names.js';
 import { NONE } from '../../model/query/state.js';
-import { isPlainObject } from '../../sql/check.js';
 
 // The joins that a query implies without asking for them. Each is to the rows that `contain()` would load.
 
@@ -56,23 +53,6 @@ export function queriesIn(find: Prepared): Prepared[] {
 /** The clauses of these queries, as they were given. */
 export function clausesOf(queries: readonly Prepared[]): unknown[] {
   return queries.map(({ state, aggregated }) => [state, aggregated.map(({ fields }) => fields)]);
-}
-
-/** Every word of some clauses that may be a table's alias, in raw SQL too. It errs on the side of more. */
-export function aliasesNamedIn(clauses: unknown): Set<string> {
-  const found = new Set<string>();
-  function read(part: unknown): void {
-    if (typeof part === 'string')
-      for (const [, alias] of part.matchAll(/(?<![\p{L}\d_])([\p{L}\d_]+)["`\]]?\./gu)) found.add(alias);
-    else if (part instanceof GroupOrValue) read([part.group, part.value]);
-    else if (isOperationNodeSource(part)) read(part.toOperationNode());
-    else if (Array.isArray(part)) part.forEach(read);
-    else if (isTable(part)) found.add(part.getAlias());
-    else if (isPlainObject(part) && part.kind === 'IdentifierNode') found.add(String(part.name));
-    else if (isPlainObject(part)) read(Object.entries(part));
-  }
-  read(clauses);
-  return found;
 }
 
 /** The same query, which loads by statements of their own those of its to-ones that it neither names nor requires. */

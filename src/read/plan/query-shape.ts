@@ -2,7 +2,7 @@ import { ExpressionWrapper, isOperationNodeSource, type OperationNode, type Oper
 import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
 import type { Aggregated, Given, Joined, Loaded, Prepared } from '../prepare/prepared.js';
-import { GroupOrValue, isGroupWord, sizeOf } from '../../model/query/conditions.js';
+import { GroupOrValue, isGroupWord, sizeOf } from '../../model/query/condition-tree.js';
 import { built } from '../../model/query/expression.js';
 import { isTable } from '../../model/query/fields.js';
 import { checkConditionCount, checkFieldCount, checkNesting } from '../../model/query/limits.js';

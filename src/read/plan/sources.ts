@@ -9,7 +9,8 @@ import type { Sql } from '../../sql/fragment.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import type { Ctes } from './ctes.js';
-import { aliasesNamedIn, clausesOf, joinAlong, namedSingles, queriesIn } from './implied-joins.js';
+import { aliasesNamedIn } from '../../model/query/names.js';
+import { clausesOf, joinAlong, namedSingles, queriesIn } from './implied-joins.js';
 import { type ViaPath, viaPathOf } from './via.js';
 
 /** A prepared query in its place in a statement. */

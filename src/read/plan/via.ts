@@ -2,7 +2,8 @@ import type { Link } from '../../model/association/link.js';
 import { type Loaded, needsSubquery, type Prepared, type TableFacts } from '../prepare/prepared.js';
 import { emptyState, NONE } from '../../model/query/state.js';
 import { QueryError } from '../../sql/errors.js';
-import { aliasesNamedIn, clausesOf, joinAlong, queriesIn } from './implied-joins.js';
+import { aliasesNamedIn } from '../../model/query/names.js';
+import { clausesOf, joinAlong, queriesIn } from './implied-joins.js';
 
 /** A `via` is read like a many-to-many whose junction is a join: from the source's table along the path. */
 export interface ViaPath {
