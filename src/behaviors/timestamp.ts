@@ -1,4 +1,6 @@
 import type { Entity, Row } from '../model/entity/entity.js';
+import { assignField } from '../model/entity/mutators.js';
+import { isChanged, isNew, setDirty } from '../model/entity/state.js';
 import { forMany } from '../model/event/batch.js';
 import { ConfigurationError } from '../sql/errors.js';
 import { Behavior } from '../orm/table/behavior.js';
@@ -36,7 +38,9 @@ export class TimestampBehavior extends Behavior<TimestampConfig> {
   /** Sets the columns that a change would set, so that the next save writes them although nothing else changed. */
   touch(entity: Entity, eventName = BEFORE_SAVE): void {
     for (const [name, occasion] of this.#columns(eventName)) {
-      if (occasion !== 'new') Object.assign(entity, { [name]: new Date() }).setDirty(name);
+      if (occasion === 'new') continue;
+      assignField(entity, name, new Date());
+      setDirty(entity, name, true);
     }
   }
 
@@ -44,10 +48,10 @@ export class TimestampBehavior extends Behavior<TimestampConfig> {
     const now = Date.now();
     for (const [name, occasion] of this.#columns(eventName)) {
       for (const entity of entities) {
-        const isDue = occasion === 'always' || (occasion === 'new') === entity.isNew();
+        const isDue = occasion === 'always' || (occasion === 'new') === isNew(entity);
         // A form's empty field is no time that someone chose.
-        const isGiven = entity.isDirty(name) && entity[name] !== null;
-        if (isDue && !isGiven) entity[name] = new Date(now);
+        const isGiven = isChanged(entity, name) && entity[name] !== null;
+        if (isDue && !isGiven) assignField(entity, name, new Date(now));
       }
     }
   }

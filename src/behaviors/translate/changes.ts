@@ -1,24 +1,75 @@
-import { isDeepStrictEqual } from 'node:util';
 import { isOperationNodeSource } from 'kysely';
 import type { Entity, Row } from '../../model/entity/entity.js';
+import { addErrors, ownErrors } from '../../model/entity/errors.js';
+import { isChanged, isNew, isSame, originalOf, setDirty, setOriginal } from '../../model/entity/state.js';
 import { QueryError } from '../../sql/errors.js';
+import { getOwn } from '../../sql/object.js';
+import type { Translation } from '../../write/rules/row-checks.js';
 import { isLocale, type Translations } from './config.js';
 import type { Layout } from './layout.js';
-import { type Entry, moveTranslations, type OwnedEntry } from './writing.js';
+import { readIn } from './reading.js';
+import { type Entry, moveTranslations } from './writing.js';
+
+/** How many locales one save may change for one entity. */
+const MAX_LOCALES = 10_000;
 
 export const isObject = (value: unknown): value is Row =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** The key of an entity's row as it was last read or saved. */
-export function savedKey({ table, primaryKey }: Layout, entity: Entity & Row): unknown[] {
-  const key = primaryKey.map((name) => entity.getOriginal(name) ?? entity[name]);
+export function savedKey({ table, primaryKey }: Layout, entity: Entity): unknown[] {
+  const key = primaryKey.map((name) => originalOf(entity, name) ?? getOwn(entity, name));
   if (!key.includes(undefined)) return key;
   throw new QueryError(`${table.getAlias()}: translations need the key (${primaryKey.join(', ')}). Select it.`);
 }
 
+/** Where the entity's own fields are saved. */
+const localeOf = (entity: Entity & Row, current: string | null): unknown =>
+  entity._locale || (readIn.get(entity) ?? current);
+
+/** For each locale of `_translations`, those of `fields` that have changed. Undefined if it has the wrong form. */
+function changedTranslations(layout: Layout, entity: Entity, fields: readonly string[]): [string, Row][] | undefined {
+  if (!isChanged(entity, '_translations')) return [];
+  const given = getOwn(entity, '_translations') ?? {};
+  if (!isObject(given)) return undefined;
+  const before = (originalOf(entity, '_translations') ?? {}) as Translations;
+  const changed: [string, Row][] = [];
+  for (const [locale, values] of Object.entries(given)) {
+    if (!isLocale(locale) || !isObject(values)) return undefined;
+    const isChange = ([field, value]: [string, unknown]): boolean =>
+      fields.includes(field) && value !== undefined && !isSame(value, getOwn(getOwn(before, locale) ?? {}, field));
+    const entries = Object.entries(values).filter(isChange);
+    if (entries.length === 0 || changed.push([locale, Object.fromEntries(entries)]) <= MAX_LOCALES) continue;
+    throw new QueryError(
+      `${layout.table.getAlias()}: _translations changes more than ${MAX_LOCALES} locales. Save them in parts.`,
+    );
+  }
+  return changed;
+}
+
+/** The locales in which a save writes any of these columns, for isUnique. Undefined if that is only the default one. */
+export function translationsOf(
+  layout: Layout,
+  entities: readonly Entity[],
+  columns: readonly string[],
+  current: string | null,
+): Translation[] | undefined {
+  const fields = columns.filter((name) => layout.fields.includes(name));
+  const isTranslated = (locale: unknown): boolean => isLocale(locale) && locale !== layout.config.defaultLocale;
+  const written = (fields.length > 0 ? entities : []).flatMap((entity): [unknown, Row][] => {
+    const locale = localeOf(entity, current);
+    // A new row takes the values of its locale too.
+    const own = !isTranslated(locale) ? [null] : isNew(entity) ? [null, locale] : [locale];
+    const others = changedTranslations(layout, entity, fields) ?? [];
+    return [...own.map((one): [unknown, Row] => [one, {}]), ...others.filter(([one]) => isTranslated(one))];
+  });
+  if (written.every(([locale]) => locale === null)) return undefined;
+  return written.map(([locale, values]) => ({ options: { locale, filterByCurrentLocale: false }, values }));
+}
+
 /** The translations that one save of one entity writes. What cannot be stored becomes an error of the entity. */
 export class Changes {
-  readonly #entries: Entry[] = [];
+  readonly #entries: Omit<Entry, 'key'>[] = [];
   /** The entity's own fields that go to the store, with their values before the change. */
   readonly #diverted = new Map<string, unknown>();
 
@@ -28,17 +79,21 @@ export class Changes {
     private readonly entity: Entity & Row,
     current: string | null,
   ) {
-    if (entity.isDirty('_translations')) this.#addTranslations(entity._translations ?? {});
-    const locale: unknown = entity._locale || current;
+    this.#addTranslations();
+    const locale = localeOf(entity, current);
     if (locale === null || isLocale(locale)) this.#addOwnFields(locale);
-    else entity.setError('_locale', "Expected a locale such as 'de'.");
+    else addErrors(entity, '_locale', ["Expected a locale such as 'de'."]);
   }
 
   /** Runs once the row is written. Gives what is left to store. */
-  async entries(): Promise<OwnedEntry[]> {
+  async entries(): Promise<Entry[]> {
     const { layout, entity } = this;
-    this.#showAsChanged();
-    const isRekeyed = !entity.isNew() && layout.primaryKey.some((name) => entity.isDirty(name));
+    // These had to look clean to stay out of the UPDATE, but afterSave listeners must see the change.
+    for (const [field, original] of this.#diverted) {
+      setOriginal(entity, field, original);
+      setDirty(entity, field, true);
+    }
+    const isRekeyed = !isNew(entity) && layout.primaryKey.some((name) => isChanged(entity, name));
     if (!isRekeyed && this.#entries.length === 0) return [];
     const saved = savedKey(layout, entity);
     const key = layout.primaryKey.map((name) => entity[name]);
@@ -48,7 +103,7 @@ export class Changes {
 
   #addOwnFields(locale: string | null): void {
     const { layout, entity } = this;
-    const fields = layout.fieldsIn(locale).filter((field) => entity.isDirty(field));
+    const fields = layout.fieldsIn(locale).filter((field) => isChanged(entity, field));
     if (fields.length === 0) return;
     if (locale === null) {
       throw new QueryError(
@@ -56,32 +111,29 @@ export class Changes {
       );
     }
     for (const field of fields) {
-      for (const message of this.#add(locale, field, entity[field])) entity.setError(field, message);
+      const messages = this.#add(locale, field, entity[field]);
+      if (messages.length > 0) addErrors(entity, field, messages);
       // A new row takes the values as well, since its columns may be required.
-      if (entity.isNew()) continue;
-      this.#diverted.set(field, entity.getOriginal(field));
-      entity.setDirty(field, false);
+      if (isNew(entity)) continue;
+      this.#diverted.set(field, originalOf(entity, field));
+      setDirty(entity, field, false);
     }
     if (locale !== layout.config.defaultLocale) entity._locale = locale;
   }
 
-  #addTranslations(given: unknown): void {
+  #addTranslations(): void {
     const { layout, entity } = this;
-    const refuse = (message: string): void => void entity.setError('_translations', message);
-    if (!isObject(given) || !Object.entries(given).every(([locale, values]) => isLocale(locale) && isObject(values))) {
-      return refuse('Expected an object of fields for each locale.');
-    }
-    const before = new Map(Object.entries((entity.getOriginal('_translations') ?? {}) as Translations));
-    for (const [locale, values] of Object.entries(given as Translations)) {
-      for (const field of layout.fields) {
-        const value: unknown = Object.hasOwn(values, field) ? values[field] : undefined;
-        if (value === undefined || isDeepStrictEqual(value, before.get(locale)?.[field])) continue;
+    const changed = changedTranslations(layout, entity, layout.fields);
+    const errors = changed ? [] : ['Expected an object of fields for each locale.'];
+    for (const [locale, values] of changed ?? []) {
+      for (const [field, value] of Object.entries(values)) {
         const messages = layout.fieldsIn(locale).includes(field)
           ? this.#add(locale, field, value)
           : ["The default locale's value belongs in the entity's own field."];
-        for (const message of messages) refuse(`${locale}.${field}: ${message}`);
+        for (const message of messages) errors.push(`${locale}.${field}: ${message}`);
       }
     }
+    if (errors.length > 0) addErrors(entity, '_translations', errors);
   }
 
   /** Casts a value as the store holds it. Gives the errors, if it cannot. */
@@ -91,20 +143,7 @@ export class Changes {
     const isBlank = value === '' && !layout.config.allowEmptyTranslations;
     const { where, column } = layout.placeOf(locale, field);
     const cast = layout.store.newEntity({ [column]: isBlank ? null : value }, { fields: [column], validate: false });
-    let entry = this.#entries.find((other) => isDeepStrictEqual(other.where, where));
-    if (!entry) this.#entries.push((entry = { where, values: {} }));
-    Object.assign(entry.values, cast);
-    return cast.getError(column);
-  }
-
-  /** The diverted fields had to look clean to stay out of the UPDATE, but afterSave listeners must see the change. */
-  #showAsChanged(): void {
-    const { entity } = this;
-    for (const [field, original] of this.#diverted) {
-      // An assignment would run the field's mutator again.
-      const own = Object.getOwnPropertyDescriptor(entity, field)!;
-      Object.defineProperty(entity, field, { value: original }).setDirty(field, false);
-      Object.defineProperty(entity, field, own).setDirty(field);
-    }
+    this.#entries.push({ where, values: { ...cast } });
+    return ownErrors(cast, column);
   }
 }

@@ -15,14 +15,14 @@ function modelOf(table: Table): string {
 export class Eav extends Layout {
   readonly fields: readonly string[];
   readonly foreignKey: string[];
-  readonly scope: Row;
+  readonly discriminator: Row;
   readonly contents = ['content'];
   readonly #isCamelCase: boolean;
 
   constructor(table: Table, config: TranslateConfig) {
     super(table, config, 'I18n');
     this.fields = config.fields;
-    this.scope = { model: config.referenceName ?? modelOf(table) };
+    this.discriminator = { model: config.referenceName ?? modelOf(table) };
     this.#isCamelCase = this.store.getSchema().getColumn('foreignKey')?.nativeName === 'foreign_key';
     this.foreignKey = [this.#isCamelCase ? 'foreignKey' : 'foreign_key'];
     this.requireColumns(['locale', 'model', ...this.foreignKey, 'field', 'content']);

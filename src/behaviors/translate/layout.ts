@@ -1,6 +1,7 @@
 import { type Expression, sql } from 'kysely';
 import type { Association } from '../../model/association/association.js';
 import type { Row } from '../../model/entity/entity.js';
+import { equalTo } from '../../model/query/conditions.js';
 import type { Query } from '../../model/query/query.js';
 import type { Table } from '../../orm/table/table.js';
 import { misconfigured, type TranslateConfig } from './config.js';
@@ -42,7 +43,7 @@ export abstract class Layout {
   /** The store's columns that refer to the table's primary key. */
   abstract readonly foreignKey: string[];
   /** What tells this table's rows from others' in the store. */
-  abstract readonly scope: Row;
+  abstract readonly discriminator: Row;
 
   /** Joins one locale, and gives the expression for each field's translation. */
   abstract join(query: Query, locale: string, fields: readonly string[], isRequired: boolean): Expression<unknown>[];
@@ -69,9 +70,11 @@ export abstract class Layout {
   }
 
   protected joinStore(query: Query, alias: string, where: Row, isRequired: boolean): void {
-    const keys = this.foreignKey.map((name, i) => [name, this.#keyAs(name, this.primaryKey[i])]);
-    const on = equal({ ...this.scope, ...where, ...Object.fromEntries(keys) }, `${alias}.`);
-    query[isRequired ? 'innerJoin' : 'leftJoin']({ [alias]: this.store.getTable() }, on);
+    const keys = this.foreignKey.map((name, i) => [name, this.#keyAs(name, this.primaryKey[i])] as const);
+    const on = equalTo([...Object.entries({ ...this.discriminator, ...where }), ...keys], alias);
+    // A join by a table's name would pass its scopes by.
+    const rows = this.store._scopes.all.length > 0 ? this.store.find() : this.store.getTable();
+    query[isRequired ? 'innerJoin' : 'leftJoin']({ [alias]: rows }, on);
   }
 
   #keyAs(foreignKey: string, primaryKey: string): Expression<unknown> {
@@ -80,8 +83,4 @@ export abstract class Layout {
     // One text column may hold the keys of many tables. concat() is the cast that every engine spells alike.
     return isText(this.store, foreignKey) && !isText(this.table, primaryKey) ? sql`concat(${key}, '')` : key;
   }
-}
-
-export function equal(values: Row, prefix = ''): Row {
-  return Object.fromEntries(Object.entries(values).map(([name, value]) => [`${prefix}${name} =`, value]));
 }

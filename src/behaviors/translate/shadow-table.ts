@@ -9,7 +9,7 @@ import { Layout, type Place } from './layout.js';
 export class ShadowTable extends Layout {
   readonly fields: readonly string[];
   readonly foreignKey: string[];
-  readonly scope = {};
+  readonly discriminator = {};
   readonly contents: readonly string[];
 
   constructor(table: Table, config: TranslateConfig) {

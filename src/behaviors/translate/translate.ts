@@ -1,24 +1,21 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import type { Entity, Row } from '../../model/entity/entity.js';
-import { forMany } from '../../model/event/batch.js';
+import { batchListenerOf, forMany } from '../../model/event/batch.js';
 import type { ModelEvent } from '../../model/event/event-manager.js';
 import type { MarshalOptions } from '../../write/input/options.js';
+import { localeStorage } from '../../write/rules/locale.js';
 import type { FindOptions } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
 import { QueryError } from '../../sql/errors.js';
 import { Behavior } from '../../orm/table/behavior.js';
 import type { Table } from '../../orm/table/table.js';
-import { Changes, isObject, savedKey } from './changes.js';
+import { Changes, isObject, savedKey, translationsOf } from './changes.js';
 import { checkConfig, isLocale, type TranslateConfig } from './config.js';
 import { Eav } from './eav.js';
 import type { Layout } from './layout.js';
-import { containTranslations, label, translate } from './reading.js';
+import { containTranslations, label, noteLocale, translate } from './reading.js';
 import { ShadowTable } from './shadow-table.js';
-import { type OwnedEntry, removeTranslations, writeTranslations } from './writing.js';
-
-/** Each alias of a table has a behavior of its own, and a request's locale must reach them all. */
-const requested = new AsyncLocalStorage<string>();
+import { type Entry, removeTranslations, writeTranslations } from './writing.js';
 
 function checkLocale(path: string, locale: unknown): string {
   if (isLocale(locale)) return locale;
@@ -47,12 +44,14 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
 
   /** Runs `work`, and all that it starts, in a locale. Nothing outside it is affected. */
   static withLocale<T>(locale: string, work: () => T): T {
-    return requested.run(checkLocale('withLocale', locale), work);
+    return localeStorage().run(checkLocale('withLocale', locale), work);
   }
 
   /** Checks the settings, and starts to listen. */
   override initialize(config: TranslateConfig): void {
     checkConfig(this.table(), config);
+    // Rules and counters need it to get past the setting `locale`, though withLocale() is never called.
+    localeStorage();
     // The options are one object from beforeSave to afterSave.
     const pending = new WeakMap<object, Changes[]>();
     const before = forMany<Entity>(
@@ -64,10 +63,12 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
       () => [layoutOf(this).store],
     );
     const after = forMany<Entity>(async (_event, _entities, options) => {
-      const entries: OwnedEntry[][] = [];
+      const entries: Entry[][] = [];
       for (const changes of pending.get(options) ?? []) entries.push(await changes.entries());
       await writeTranslations(layoutOf(this), entries.flat());
     });
+    this.table()._rules.translationsOf = (entities, names) =>
+      translationsOf(layoutOf(this), entities, names, this.getLocale());
     // Last and first: what other listeners assign must be translated too, and they must find it stored afterwards.
     this.table()
       .getEventManager()
@@ -77,7 +78,8 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
 
   /** The locale that a find or save would use here. */
   getLocale(): string | null {
-    return requested.getStore() ?? this.getConfig('locale') ?? this.getConfig('defaultLocale');
+    const requested = localeStorage().getStore();
+    return (requested === undefined ? this.getConfig('locale') : requested) ?? this.getConfig('defaultLocale');
   }
 
   /** Reads the translated fields in the locale of the find. */
@@ -91,6 +93,7 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
     const isTranslated = chosen !== defaultLocale;
     translate(query, layout, chosen, isTranslated && Boolean(options.filterByCurrentLocale ?? onlyTranslated));
     if (isTranslated || chosen !== current) label(query, layout, chosen);
+    else if (options.locale ?? localeStorage().getStore()) noteLocale(query, chosen);
   }
 
   /** Adds `_translations` to each row: its fields by locale, for the option `locales` or for all. */
@@ -118,19 +121,23 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
     );
   }
 
-  /** Before the row goes, since a foreign key may tie its translations to it. */
-  beforeDelete(_event: ModelEvent, entity: Entity): Promise<void> {
-    return this.#remove([entity]);
+  /** Removes the row's translations before it goes, since a foreign key may tie them to it. A marked row keeps them. */
+  beforeDelete(_event: ModelEvent, entity: Entity, options?: Row): Promise<void> {
+    return this.#remove([entity], options);
   }
 
   // It stays a method that a subclass can override, and lets rows be deleted together where none does.
   static {
-    this.prototype.beforeDelete = forMany(function (this: TranslateBehavior, _event, entities) {
-      return this.#remove(entities);
-    }) as TranslateBehavior['beforeDelete'];
+    const listener = forMany(function (this: TranslateBehavior, _event, entities, options) {
+      return this.#remove(entities, options);
+    });
+    // A listener before it may do the delete in its own way, and keep the row.
+    batchListenerOf(listener)!.priority = Number.MAX_SAFE_INTEGER;
+    this.prototype.beforeDelete = listener as TranslateBehavior['beforeDelete'];
   }
 
-  async #remove(entities: readonly Entity[]): Promise<void> {
+  async #remove(entities: readonly Entity[], options?: Row): Promise<void> {
+    if (options?.soft === true) return;
     const layout = layoutOf(this);
     await removeTranslations(
       layout,

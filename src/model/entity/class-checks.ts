@@ -3,18 +3,11 @@ import { isPlainObject, show } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { camelize } from '../../sql/inflect.js';
 import { warnOnce } from '../../sql/warn.js';
+import type { Table } from '../../orm/table/table.js';
 import { classOf, Entity } from './entity.js';
 import { isMutatorSetter, mutatedFields, shadowedFields } from './mutators.js';
 
-// What an entity class may declare in vain, since it is CakePHP's form or JavaScript's and not ours.
-
-/** What the checks need of a table. */
-interface Owner {
-  getAlias(): string;
-  getSchema(): { byName: ReadonlyMap<string, unknown> };
-  associations(): { getProperty(): string }[];
-  _primaryKey(): readonly string[];
-}
+// An entity class may declare what the ORM never uses, in CakePHP's way or JavaScript's. These checks say so.
 
 /** The members that a class and those above it add to Entity, static or not. */
 function membersOf(Class: typeof Entity): [string, PropertyDescriptor][] {
@@ -36,7 +29,15 @@ export const inspectClass = memoized((Class: typeof Entity): string[] => {
   return names;
 });
 
-function checkMutators(table: Owner, Class: typeof Entity, fields: readonly string[]): void {
+/** A column is an own property of the entity, which hides its class's getter. */
+export function warnOfGetters(Class: typeof Entity, columns: readonly string[]): void {
+  for (const [name, { get }] of membersOf(Class)) {
+    if (get && name in Class.prototype && columns.includes(name))
+      warnOnce(`${Class.name}: '${name}' is a column, so its value hides the getter. Give the getter another name.`);
+  }
+}
+
+function checkMutators(table: Table, Class: typeof Entity, fields: readonly string[]): void {
   const path = `${table.getAlias()}'s entity ${Class.name}`;
   const names = inspectClass(Class);
   const mutated = [...(mutatedFields(Class.prototype)?.keys() ?? [])];
@@ -64,7 +65,7 @@ function allowedBy({ accessible }: typeof Entity): string[] {
   return Array.isArray(accessible) ? accessible : Object.keys(accessible).filter((name) => accessible[name]);
 }
 
-function checkAccessible(table: Owner, Class: typeof Entity, fields: readonly string[]): void {
+function checkAccessible(table: Table, Class: typeof Entity, fields: readonly string[]): void {
   const { name, accessible } = Class;
   if (Array.isArray(accessible)) return;
   if (!isPlainObject(accessible))
@@ -82,7 +83,7 @@ function checkAccessible(table: Owner, Class: typeof Entity, fields: readonly st
 const passed = memoized((_columns: object) => new WeakSet<typeof Entity>());
 
 /** Refuses, before anything is set or written, an entity that would store what its class means to change first. */
-export function checkWritable(table: Owner, entity: Entity): void {
+export function checkWritable(table: Table, entity: Entity): void {
   const Class = classOf(entity);
   const columns = table.getSchema().byName;
   const classes = passed(columns);
@@ -90,6 +91,7 @@ export function checkWritable(table: Owner, entity: Entity): void {
     const fields = [...columns.keys(), ...table.associations().map((association) => association.getProperty())];
     checkAccessible(table, Class, fields);
     checkMutators(table, Class, fields);
+    warnOfGetters(Class, [...columns.keys()]);
     classes.add(Class);
   }
   const shadowed = mutatedFields(entity) && shadowedFields(entity)[0];

@@ -4,7 +4,7 @@ import { warnOnce } from '../../sql/warn.js';
 import { addErrors, type EntityErrors, errorsAt, errorsOf, hasErrors, hasOwnErrors } from './errors.js';
 import { toJsonFields } from './json.js';
 import { installMutators, type Mutators, NO_MUTATORS } from './mutators.js';
-import { copyOf, isChanged, isNew, markClean, originalOf, stateOf, Tracked } from './state.js';
+import { copyOf, isChanged, isNew, originalOf, setDirty, stateOf, Tracked } from './state.js';
 
 /** A row of a table that has no generated types. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -63,7 +63,10 @@ export class Entity extends Tracked {
 
   /** Says whether `save()` should insert it or update its row. */
   setNew(isNew: boolean): this {
-    stateOf(this).isNew = isNew;
+    const state = stateOf(this);
+    // A row that is copied by making its entity new is copied whole.
+    if (isNew && !state.isNew) state.forced = new Map([...state.forced].filter(([, isDirty]) => isDirty));
+    state.isNew = isNew;
     return this;
   }
 
@@ -79,8 +82,7 @@ export class Entity extends Tracked {
 
   /** Makes the next save write a field although it has not changed, or with `false`, pass over a change. */
   setDirty(field: string, isDirty = true): this {
-    if (isDirty) stateOf(this).forced = new Set(stateOf(this).forced).add(field);
-    else markClean(this, [field]);
+    setDirty(this, field, Boolean(isDirty));
     return this;
   }
 

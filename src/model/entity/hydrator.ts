@@ -1,5 +1,5 @@
 import { decode, type Stored } from '../../schema/decode.js';
-import { inspectClass } from './class-checks.js';
+import { inspectClass, warnOfGetters } from './class-checks.js';
 import { generateHydrator } from './generated-hydrator.js';
 import { lacksJson, teachJson } from './json.js';
 import { createEntity, setField } from './mutators.js';
@@ -37,8 +37,14 @@ function builderFor(shape: Shape): Build {
   };
 }
 
-function inspectClasses({ entityClass, nested }: Shape): void {
-  if (entityClass) inspectClass(entityClass);
+function inspectClasses({ entityClass, fields, nested }: Shape): void {
+  if (entityClass) {
+    inspectClass(entityClass);
+    warnOfGetters(
+      entityClass,
+      fields.flatMap(({ name, column }) => (column?.nativeType ? name : [])),
+    );
+  }
   for (const { shape } of nested) inspectClasses(shape);
 }
 

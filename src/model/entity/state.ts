@@ -34,8 +34,8 @@ export interface State {
   original: ReadonlyMap<string, unknown>;
   /** The same as the database spells them, which is how a key finds its row again. */
   stored: ReadonlyMap<string, Stored>;
-  /** The fields that `setDirty` named. */
-  forced: ReadonlySet<string>;
+  /** What `setDirty()` said of each field since the last save. */
+  forced: ReadonlyMap<string, boolean>;
   errors: ReadonlyMap<string, FieldErrors>;
   /** Each waits for a validation that has not ended. */
   pending: ReadonlySet<(isInTransaction: boolean) => Promise<void>>;
@@ -50,7 +50,7 @@ function newState(): State {
     reference: undefined,
     original: NO_ENTRIES,
     stored: NO_ENTRIES,
-    forced: NO_ITEMS,
+    forced: NO_ENTRIES,
     errors: NO_ENTRIES,
     pending: NO_ITEMS,
   };
@@ -181,7 +181,19 @@ export function isSame(first: unknown, second: unknown): boolean {
 /** A field that is undefined is absent, and never a change. */
 export function isChanged(entity: Tracked, name: string): boolean {
   const value = getOwn(entity, name);
-  return value !== undefined && (!isSame(value, originalOf(entity, name)) || peek(entity).forced.has(name));
+  return value !== undefined && (!isSame(value, originalOf(entity, name)) || peek(entity).forced.get(name) === true);
+}
+
+export function setDirty(entity: Tracked, name: string, isDirty: boolean): void {
+  if (!isDirty) markClean(entity, [name]);
+  const state = stateOf(entity);
+  state.forced = new Map(state.forced).set(name, isDirty);
+}
+
+/** A new entity's value for its row. There is none where `setDirty(name, false)` has kept the field out. */
+export function valueToInsert(entity: Tracked, name: string): unknown {
+  const { forced } = peek(entity);
+  return forced.size > 0 && forced.get(name) === false && !isChanged(entity, name) ? undefined : getOwn(entity, name);
 }
 
 const holdsAt = (snapshot: Snapshot, at: number, value: unknown): boolean =>
@@ -227,7 +239,7 @@ function setOriginals(state: State, fields: ReadonlyMap<string, unknown>, stored
     !fields.has(name) || isSame(fields.get(name), original.get(name));
   state.stored = state.stored.size === 0 ? stored : new Map([...[...state.stored].filter(isCurrent), ...stored]);
   state.original = original.size === 0 ? fields : new Map([...original, ...fields]);
-  if (forced.size > 0) state.forced = new Set([...forced].filter((name) => !fields.has(name)));
+  if (forced.size > 0) state.forced = new Map([...forced].filter(([name]) => !fields.has(name)));
 }
 
 export function markClean(entity: Tracked, names: readonly string[] = Object.keys(entity)): void {

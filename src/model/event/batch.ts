@@ -6,6 +6,8 @@ import type { ModelEvent } from './event-manager.js';
 export interface BatchListener {
   hear(event: ModelEvent, entities: readonly Entity[], options: Row): unknown;
   goTogether?(): boolean | readonly Table[];
+  /** For a method, which is added as a listener with no options. */
+  priority?: number;
 }
 
 const batchListeners = new WeakMap<object, BatchListener>();

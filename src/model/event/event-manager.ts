@@ -2,6 +2,7 @@ import { checkChoice, checkName, checkOptions, show } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { runSteps, runStepsNow, settled, type Steps } from '../../sql/maybe-promise.js';
 import { warnOnce } from '../../sql/warn.js';
+import { batchListenerOf } from './batch.js';
 
 const DEFAULT_PRIORITY = 10;
 
@@ -111,7 +112,7 @@ export class EventManager<Events = object> {
       throw new ConfigurationError(`${path}: expected a function to listen on ${name}, got ${show(first)}.`);
     }
     checkOptions(ConfigurationError, path, options, ['priority']);
-    const { priority = DEFAULT_PRIORITY } = options as ListenerOptions;
+    const { priority = batchListenerOf(listener)?.priority ?? DEFAULT_PRIORITY } = options as ListenerOptions;
     if (!Number.isFinite(priority)) {
       throw new ConfigurationError(`${path}: expected a number for the priority, got ${show(priority)}.`);
     }

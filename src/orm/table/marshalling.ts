@@ -28,7 +28,8 @@ export abstract class TableMarshalling extends TableValidating {
   /** The same, with options that say which fields, associations and validator apply. */
   newEntity<S, Input>(this: Scoped<S>, data: DataArgument<S, Input>, options: MarshalOptions | undefined): Writable<S>;
   newEntity(data: object, options: MarshalOptions = {}): Entity & Row {
-    return patchEntity(this._table, newEntity(this._table), data, options);
+    const marshaller = marshallerFor(this._table, options);
+    return marshaller.patch(marshaller.create(), data);
   }
 
   /** An entity for each record, as `newEntity()` makes it. */

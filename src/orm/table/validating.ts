@@ -79,6 +79,6 @@ export abstract class TableValidating extends TableFinding {
 
   /** @internal */
   _checkEntity(entity: Entity): void {
-    checkWritable(this, entity);
+    checkWritable(this._table, entity);
   }
 }

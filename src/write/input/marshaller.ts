@@ -1,13 +1,14 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { checkWritable } from '../../model/entity/class-checks.js';
 import { classOf, type Entity } from '../../model/entity/entity.js';
-import { clearErrors, WHOLE_ENTITY } from '../../model/entity/errors.js';
+import { addErrors, clearErrors, WHOLE_ENTITY } from '../../model/entity/errors.js';
 import { createEntity, mutatedFields } from '../../model/entity/mutators.js';
 import { peek } from '../../model/entity/state.js';
 import type { Column } from '../../schema/column.js';
 import { isPlainObject, show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
+import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
 import { Accessible } from './accessible.js';
 import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
@@ -51,6 +52,7 @@ class Marshaller implements PatchSettings, RecordReader {
   readonly accessible: Accessible;
   readonly #validator: StandardSchemaV1 | null;
   #nested: Nested[] | undefined;
+  #lastCreated: Entity | undefined;
 
   constructor(
     private readonly table: Table,
@@ -66,7 +68,7 @@ class Marshaller implements PatchSettings, RecordReader {
   }
 
   create(): Entity {
-    return newEntity(this.table);
+    return (this.#lastCreated = newEntity(this.table));
   }
 
   patch(entity: Entity, input: unknown): Entity {
@@ -77,6 +79,8 @@ class Marshaller implements PatchSettings, RecordReader {
     const events = table.getEventManager();
     if (!events.has('Model.beforeMarshal') && !events.has('Model.afterMarshal')) return this.#apply(entity, input);
     const [data, options] = [{ ...input }, { ...this.options }];
+    // It is not enumerable, so that a listener can pass a copy of the options on to another call.
+    Object.defineProperty(options, 'isMerge', { value: entity !== this.#lastCreated, writable: true });
     events.emitNow('Model.beforeMarshal', data, options);
     new Marshaller(table, options, this.place).#apply(entity, data);
     events.emitNow('Model.afterMarshal', entity, data, options);
@@ -95,7 +99,7 @@ class Marshaller implements PatchSettings, RecordReader {
       if (matches) for (const entity of matches) patched.add(this.patch(entity, record));
       else added.push(this.patch(this.create(), record));
       if (key === undefined)
-        for (const { name } of columns) added.at(-1)!.setError(name, 'Expected a valid key or none.');
+        for (const { name } of columns) addErrors(added.at(-1)!, name, ['Expected a valid key or none.']);
     }
     return [...entities.filter((entity) => patched.delete(entity)), ...added];
   }
@@ -113,6 +117,7 @@ class Marshaller implements PatchSettings, RecordReader {
     if (Class !== this.accessible.Class)
       return new Marshaller(this.table, this.options, this.place, Class).#apply(entity, data);
     this.#nested ??= this.#nestedInputs();
+    if (this.options.associated === undefined && this.place.depth === 0) this.#warnOfNested(data);
     clearErrors(entity, WHOLE_ENTITY);
     if (!this.isValidated && this.#nested.length === 0 && !mutatedFields(entity) && peek(entity).pending.size === 0) {
       setFields(entity, data, this);
@@ -127,6 +132,18 @@ class Marshaller implements PatchSettings, RecordReader {
     }
     applyPatch(patch, this.#validator);
     return entity;
+  }
+
+  /** CakePHP takes the data of first-level associations unless told otherwise. */
+  #warnOfNested(data: Fields): void {
+    for (const name in data) {
+      if (typeof data[name] !== 'object' || data[name] === null || this.columns.has(name)) continue;
+      const association = this.table.associations().find((one) => !one._isReadOnly && one.getProperty() === name);
+      if (!association || !this.accessible.allows(name)) continue;
+      warnOnce(
+        `${association._path}: the input for '${name}' is dropped. Pass associated: ['${association.getName()}'] to take it, or associated: false.`,
+      );
+    }
   }
 
   #nestedInputs(): Nested[] {

@@ -23,6 +23,8 @@ export interface MarshalOptions {
   validate?: StandardSchemaV1 | string | boolean;
   /** For a hasMany or belongsToMany in `associated`: takes `_ids`, and passes over records. */
   onlyIds?: boolean;
+  /** Set for listeners: whether the input patches an entity that was there before the call. */
+  readonly isMerge?: boolean;
 }
 
 export function checkMarshalOptions(path: string, options: MarshalOptions, isList = false): void {

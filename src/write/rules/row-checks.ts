@@ -1,114 +1,255 @@
 import { sql } from 'kysely';
 import type { Association } from '../../model/association/association.js';
-import { Entity } from '../../model/entity/entity.js';
-import { isChanged, isNew, originalOf } from '../../model/entity/state.js';
-import { equalTo } from '../../model/query/conditions.js';
+import { Entity, type Row } from '../../model/entity/entity.js';
+import { isChanged, isNew, originalOf, valueToInsert } from '../../model/entity/state.js';
+import type { FindOptions } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
+import { type Column, isUnique as hasUniqueIndex } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
 import { toList, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import { type Fields, getOwn } from '../../sql/object.js';
+import { getOwn, groupBy } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
+import { primaryKeyOf } from '../input/primary-key.js';
+import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../lookup.js';
 
-// The questions that the built-in rules ask the database.
+/**
+ * What a built-in rule asks the database. For one entity the answer is exact. For a batch, `true` means that each
+ * would pass if they were written one after another, and `false` only that one might not.
+ */
+export interface RowCheck {
+  passes(entities: readonly Entity[]): boolean | Promise<boolean>;
+  /** Asks, once a batch is written, what its rows have done to each other. */
+  stillPasses?(entities: readonly Entity[]): boolean | Promise<boolean>;
+}
+
+/** A locale that a save writes to: the find options that read it, and the values that only it gets. */
+export interface Translation {
+  options: FindOptions;
+  values: Row;
+}
 
 async function hasRow(query: Query): Promise<boolean> {
   const found = query.useWriteRole().selectAlso({ found: sql`1` });
   return (await found.disableHydration().first()) !== null;
 }
 
-/** What finds the entity's own row. */
-function ownRow(table: Table, entity: Entity): Fields {
-  const key = table._primaryKey().map((name) => [name, originalOf(entity, name) ?? getOwn(entity, name)] as const);
-  return equalTo(key, table.getAlias());
-}
-
-/** What a save is about to write to a column, if anything. An assigned parent stands for its foreign key. */
-function changeOf(table: Table, entity: Entity, name: string): { value: unknown } | undefined {
-  for (const association of table.associations()) {
-    const parent = association._kind === 'belongsTo' && getOwn(entity, association.getProperty());
-    if (!(parent instanceof Entity) || !isChanged(entity, association.getProperty())) continue;
-    const { sourceKey, childKey } = association._link();
-    const at = sourceKey.findIndex((column) => column.name === name);
-    if (at >= 0) return { value: isNew(parent) ? undefined : getOwn(parent, childKey[at].name) };
-  }
-  const value = getOwn(entity, name);
-  return (isNew(entity) ? value !== undefined : isChanged(entity, name)) ? { value } : undefined;
-}
-
-/** The values that the row is about to have. Undefined if none changes, or if only the database will know one. */
-async function valuesToCheck(table: Table, entity: Entity, names: readonly string[]): Promise<unknown[] | undefined> {
-  const schema = table.getSchema();
-  const unknown = names.find((name) => !schema.hasColumn(name));
-  if (unknown !== undefined)
-    throw new ConfigurationError(unknownName(`${table.getAlias()}'s rules`, 'column', unknown, schema.columns()));
-  const changes = names.map((name) => changeOf(table, entity, name));
-  if (!changes.some(Boolean)) return undefined;
-  const unread = names.filter((name, i) => !changes[i] && getOwn(entity, name) === undefined);
-  let rest: object | null = Object.fromEntries(unread.map((name) => [name, schema.getColumn(name)!.default]));
-  if (unread.length > 0 && !isNew(entity))
-    rest = await unfiltered(table.find().where(ownRow(table, entity)))
-      .select(unread)
-      .useWriteRole()
-      .first();
-  const values = names.map((name, i) =>
-    changes[i] ? changes[i].value : getOwn(unread.includes(name) ? (rest ?? {}) : entity, name),
-  );
-  return values.every((value, i) => tryEncode(value, schema.getColumn(names[i])) !== undefined) ? values : undefined;
-}
-
-function unfiltered(query: Query): Query {
+function pastListeners(table: Table): Query {
+  const query = table.find();
   query._state.skipsListeners = true;
   return query;
 }
 
-export async function isUnique(
-  table: Table,
-  entity: Entity,
-  names: readonly string[],
-  allowMultipleNulls: boolean,
-): Promise<boolean> {
-  const values = await valuesToCheck(table, entity, names);
-  if (!values || (allowMultipleNulls && values.includes(null))) return true;
-  const others = table.find().where(
-    equalTo(
-      names.map((name, i) => [name, values[i]]),
-      table.getAlias(),
-    ),
-  );
-  if (!isNew(entity) && table._primaryKey().length > 0) others.where({ NOT: ownRow(table, entity) });
-  return !(await hasRow(others));
+/** For each key, whether a query has a row that spells it alike. For a single key, the database decides. */
+async function areFound(find: () => Query, columns: readonly Column[], keys: readonly KeyValues[]): Promise<boolean[]> {
+  const table = find().getRepository();
+  const tokens = keys.map((key) => tokenOf(columns, key));
+  const parts = keyConditions(table, columns, [...new Map(tokens.map((token, i) => [token, keys[i]])).values()]);
+  if (keys.length === 1) return [await hasRow(find().where(parts[0]))];
+  const found = new Set<unknown>();
+  for (const conditions of parts) {
+    const query = find().where(conditions).useWriteRole().disableHydration();
+    query._state.finish = ({ _state }) => void (_state.formatters = []);
+    const rows = await query.select(columns.map(({ name }) => table.aliasField(name))).toArray();
+    for (const row of rows) found.add(tokenOf(columns, valuesIn(row, columns)));
+  }
+  return tokens.map((token) => found.has(token));
 }
 
-export async function existsIn(
+const savedKey = (table: Table, entity: Entity): KeyValues =>
+  table._primaryKey().map((name) => originalOf(entity, name) ?? getOwn(entity, name));
+
+const ownRow = (table: Table, entity: Entity): Row =>
+  keyConditions(table, primaryKeyOf(table), [savedKey(table, entity)])[0];
+
+const UNCHANGED = Symbol('unchanged');
+
+/** The columns that a rule is about, and what a save is going to write to them. */
+class RuleFields {
+  readonly columns: readonly Column[];
+  readonly #parents: Association[];
+
+  constructor(
+    private readonly table: Table,
+    names: readonly string[],
+  ) {
+    const schema = table.getSchema();
+    this.columns = names.map((name) => {
+      const column = schema.getColumn(name);
+      if (column) return column;
+      throw new ConfigurationError(unknownName(`${table.getAlias()}'s rules`, 'column', name, schema.columns()));
+    });
+    this.#parents = table.associations().filter(({ _kind }) => _kind === 'belongsTo');
+  }
+
+  /** An assigned parent stands for its foreign key, which is undefined until a new one is saved. */
+  #change(entity: Entity, at: number): unknown {
+    const column = this.columns[at];
+    for (const association of this.#parents) {
+      if (!isChanged(entity, association.getProperty())) continue;
+      const { sourceKey, childKey } = association._link();
+      if (!sourceKey.includes(column)) continue;
+      const parent = getOwn(entity, association.getProperty());
+      if (parent instanceof Entity)
+        return isNew(parent) ? undefined : getOwn(parent, childKey[sourceKey.indexOf(column)].name);
+      const isShared = sourceKey.length > 1 && this.table._primaryKey().includes(column.name);
+      if (parent === null && !isShared && !sourceKey.some(({ name }) => isChanged(entity, name))) return null;
+    }
+    if (!isNew(entity)) return isChanged(entity, column.name) ? getOwn(entity, column.name) : UNCHANGED;
+    const value = valueToInsert(entity, column.name);
+    return value === undefined ? UNCHANGED : value;
+  }
+
+  /** Undefined if none changes, or if only the database will know one. `UNCHANGED` marks what was never read. */
+  #known(entity: Entity, translation?: Translation): unknown[] | undefined {
+    let hasChange = false;
+    const values = this.columns.map((column, at) => {
+      const given = translation && getOwn(translation.values, column.name);
+      const change = given === undefined ? this.#change(entity, at) : given;
+      hasChange ||= change !== UNCHANGED;
+      if (change !== UNCHANGED) return change;
+      if (isNew(entity)) return column.default;
+      const held = getOwn(entity, column.name);
+      return held === undefined ? UNCHANGED : held;
+    });
+    const isKnown = (value: unknown, at: number): boolean =>
+      value === UNCHANGED || tryEncode(value, this.columns[at]) !== undefined;
+    return hasChange && values.every(isKnown) ? values : undefined;
+  }
+
+  /** The values that each row is about to have, where there is something to check. */
+  async values(entities: readonly Entity[], translation?: Translation): Promise<(KeyValues | undefined)[]> {
+    const { table, columns } = this;
+    const all = entities.map((entity) => this.#known(entity, translation));
+    const partial = [...all.keys()].filter((i) => all[i]?.includes(UNCHANGED));
+    if (partial.length === 0) return all;
+    const key = primaryKeyOf(table);
+    const keys = partial.map((i) => savedKey(table, entities[i]));
+    const names = [...new Set([...key, ...columns])].map(({ name }) => name);
+    const rows = await rowsByKey(table, key, keys, (conditions) =>
+      pastListeners(table).where(conditions).select(names).useWriteRole(),
+    );
+    partial.forEach((i, n) => {
+      const [row] = rows[n];
+      all[i] = row && all[i]!.map((value, at) => (value === UNCHANGED ? getOwn(row, columns[at].name) : value));
+    });
+    return all;
+  }
+}
+
+export function isUnique(table: Table, names: readonly string[], allowsNulls: boolean): RowCheck {
+  const toCheck = (values: KeyValues | undefined): values is KeyValues =>
+    values !== undefined && !(allowsNulls && values.includes(null));
+
+  async function isFree(entities: readonly Entity[], translation?: Translation): Promise<boolean> {
+    const fields = new RuleFields(table, names);
+    const keys = (await fields.values(entities, translation)).filter(toCheck);
+    if (new Set(keys.map((key) => tokenOf(fields.columns, key))).size < keys.length) return false;
+    for (const conditions of keyConditions(table, fields.columns, keys)) {
+      const others = table.find().where(conditions);
+      if (translation) others.applyOptions(translation.options);
+      if (entities.length === 1 && !isNew(entities[0]) && table._primaryKey().length > 0)
+        others.where({ NOT: ownRow(table, entities[0]) });
+      if (await hasRow(others)) return false;
+    }
+    return true;
+  }
+
+  /** Only the database knows which values its collation calls equal, and what new parents and listeners have set. */
+  async function hasNoRepeats(entities: readonly Entity[]): Promise<boolean> {
+    const fields = new RuleFields(table, names);
+    const keys = (await fields.values(entities)).filter(toCheck);
+    for (const conditions of keyConditions(table, fields.columns, keys)) {
+      const repeats = pastListeners(table).where(conditions).select(names).groupBy(names);
+      if (await hasRow(repeats.having(sql<boolean>`count(*) > 1`))) return false;
+    }
+    return true;
+  }
+
+  return {
+    async passes(entities) {
+      const all = table._rules.translationsOf?.(entities, names);
+      if (!all) return isFree(entities);
+      if (entities.length > 1) return false;
+      for (const translation of all) if (!(await isFree(entities, translation))) return false;
+      return true;
+    },
+    stillPasses: (entities) =>
+      (allowsNulls && hasUniqueIndex(table.getSchema().indexes(), names)) || hasNoRepeats(entities),
+  };
+}
+
+export function existsIn(
   table: Table,
-  entity: Entity,
   names: readonly string[],
   other: Association | Table,
-  allowNullableNulls: boolean,
-): Promise<boolean> {
+  allowsNulls: boolean,
+): RowCheck {
   const association = '_kind' in other ? (other as Association) : undefined;
-  const target = association?.getTarget() ?? (other as Table);
-  const key = association?._kind === 'belongsTo' ? toList(association.getBindingKey()) : target._primaryKey();
-  if (key.length !== names.length) {
+  const targetOf = (): Table => association?.getTarget() ?? (other as Table);
+
+  function keyOf(target: Table): Column[] {
+    const key = association?._kind === 'belongsTo' ? toList(association.getBindingKey()) : target._primaryKey();
+    if (key.length === names.length) return key.map((name) => target.getSchema().getColumn(name)!);
     throw new ConfigurationError(
       `${table.getAlias()}'s rules: existsIn() got (${names.join(', ')}) for the key (${key.join(', ')}) of ${target.getAlias()}. Name a field for each.`,
     );
   }
-  const values = await valuesToCheck(table, entity, names);
-  const isUnset = (i: number): boolean => values![i] === null && table.getSchema().getColumn(names[i])!.nullable;
-  if (!values || names.every((_name, i) => isUnset(i))) return true;
-  const pairs = key.flatMap((name, i) => (allowNullableNulls && isUnset(i) ? [] : [[name, values[i]] as const]));
-  const canMatch = ([name, value]: (typeof pairs)[number]): boolean =>
-    value !== null && tryEncode(value, target.getSchema().getColumn(name)) !== undefined;
-  return (
-    pairs.every(canMatch) && hasRow((association?.find() ?? target.find()).where(equalTo(pairs, target.getAlias())))
-  );
+
+  /** @param mayComeEarlier Whether a row that the batch inserts before another counts as there for it. */
+  async function exist(entities: readonly Entity[], mayComeEarlier: boolean): Promise<boolean> {
+    const key = keyOf(targetOf());
+    const fields = new RuleFields(table, names);
+    const wanted: { at: number; columns: Column[]; values: KeyValues }[] = [];
+    for (const [at, all] of (await fields.values(entities)).entries()) {
+      const isSet = (_item: unknown, i: number): boolean => all![i] !== null || !fields.columns[i].nullable;
+      if (!all?.some(isSet)) continue;
+      const [columns, values] = allowsNulls ? [key.filter(isSet), all.filter(isSet)] : [key, all];
+      if (values.some((value, i) => value === null || tryEncode(value, columns[i]) === undefined)) return false;
+      wanted.push({ at, columns, values });
+    }
+    for (const group of groupBy(wanted, ({ columns }) => allowsNulls && columns.map(({ name }) => name).join())) {
+      const [{ columns }] = group;
+      const keys = group.map(({ values }) => values);
+      const found = await areFound(() => association?.find() ?? targetOf().find(), columns, keys);
+      const own = mayComeEarlier ? entities.map((entity, at) => [tokenOf(columns, valuesIn(entity, columns)), at]) : [];
+      const places = new Map(own.reverse() as [unknown, number][]);
+      if (!group.every(({ at, values }, i) => found[i] || places.get(tokenOf(columns, values))! < at)) return false;
+    }
+    return true;
+  }
+
+  return {
+    passes: (entities) => exist(entities, isSameTable(table, targetOf())),
+    // The batch may have written a row that it refers to, and which the association's conditions leave out.
+    stillPasses: (entities) => !isSameTable(table, targetOf()) || exist(entities, false),
+  };
 }
 
-export async function isLinkedTo(table: Table, entity: Entity, association: Association): Promise<boolean> {
-  if (isNew(entity)) return false;
-  if (table._primaryKey().length === 0)
-    throw new ConfigurationError(`${association._path}: a rule on links needs a primary key. Call setPrimaryKey().`);
-  return hasRow(unfiltered(table.find()).where(ownRow(table, entity)).innerJoinWith(association.getName()));
+export function isLinkedTo(table: Table, association: Association, isWanted: boolean): RowCheck {
+  return {
+    async passes(entities) {
+      const saved = entities.filter((entity) => !isNew(entity));
+      if (isWanted && saved.length < entities.length) return false;
+      if (saved.length === 0) return true;
+      const key = primaryKeyOf(table);
+      if (key.length === 0)
+        throw new ConfigurationError(
+          `${association._path}: a rule on links needs a primary key. Call setPrimaryKey().`,
+        );
+      // Writing one row of such a batch may link or unlink the next.
+      const mayRelink =
+        isSameTable(table, association.getTarget()) ||
+        entities.some((entity) => isChanged(entity, association.getProperty()));
+      if (entities.length > 1 && mayRelink) return false;
+      const linked = (): Query => pastListeners(table).innerJoinWith(association.getName());
+      const keys = saved.map((entity) => savedKey(table, entity));
+      if (isWanted) return !(await areFound(() => linked().distinct(keys.length > 1), key, keys)).includes(false);
+      for (const conditions of keyConditions(table, key, keys))
+        if (await hasRow(linked().where(conditions))) return false;
+      return true;
+    },
+  };
 }
+
+const isSameTable = (a: Table, b: Table): boolean => a.getSchema().reflected === b.getSchema().reflected;

@@ -5,7 +5,8 @@ import { checkChoice, checkFlag, checkName, checkNames, checkOptions, checkWhole
 import { ConfigurationError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import { existsIn, isLinkedTo, isUnique } from './row-checks.js';
+import { inDefaultLocale } from './locale.js';
+import { existsIn, isLinkedTo, isUnique, type RowCheck } from './row-checks.js';
 
 export const OPERATIONS = ['create', 'update', 'delete'] as const;
 
@@ -37,7 +38,8 @@ type Settings<Checked, Flag extends string> =
   string | null | (Partial<Record<Flag, boolean>> & Pick<RuleOptions<Checked>, 'errorField' | 'message'>);
 
 interface Check {
-  test: Rule;
+  /** A rule of the user's, or a built-in one, which can also take a batch. */
+  test: Rule | RowCheck;
   options: RuleOptions<Row>;
   /** The fields of an isUnique rule. */
   unique?: readonly string[];
@@ -115,7 +117,7 @@ export class RulesChecker<Checked = Entity & Row> {
     const names = checkNames(ConfigurationError, this.#path, 'fields of isUnique()', fields);
     const [allowsNulls = true, options] = this.#read(settings, 'allowMultipleNulls');
     return this.#make('isUnique', {
-      test: (entity) => isUnique(this.#table, entity, names, allowsNulls),
+      test: isUnique(this.#table, names, allowsNulls),
       options: { errorField: names[0], message: 'This value is already in use.', ...options },
       unique: names,
     });
@@ -131,7 +133,7 @@ export class RulesChecker<Checked = Entity & Row> {
     const [allowsNulls = false, options] = this.#read(settings, 'allowNullableNulls');
     const other = this.#resolve(target);
     return this.#make('existsIn', {
-      test: (entity) => existsIn(this.#table, entity, names, other, allowsNulls),
+      test: existsIn(this.#table, names, other, allowsNulls),
       options: { errorField: names[0], message: 'This value does not exist.', ...options },
     });
   }
@@ -148,7 +150,7 @@ export class RulesChecker<Checked = Entity & Row> {
     checkWhole(ConfigurationError, this.#path, 'count', count, 0);
     const holds = (list: unknown): boolean => Array.isArray(list) && compare(list.length, count);
     return this.#make('validCount', {
-      test: (entity) => holds(getOwn(entity, field)),
+      test: { passes: (entities) => entities.every((entity) => holds(getOwn(entity, field))) },
       options: { errorField: field, message: message ?? `Expected a count ${operator} ${count}.` },
     });
   }
@@ -166,7 +168,7 @@ export class RulesChecker<Checked = Entity & Row> {
   #linkRule(isWanted: boolean, given: string | Association, field?: string | null, message?: string): Rule<Checked> {
     const association = this.#resolve(given);
     return this.#make(isWanted ? 'isLinkedTo' : 'isNotLinkedTo', {
-      test: async (entity) => (await isLinkedTo(this.#table, entity, association)) === isWanted,
+      test: isLinkedTo(this.#table, association, isWanted),
       options: {
         errorField: field ?? association.getProperty(),
         message: message ?? `This is ${isWanted ? 'not' : 'still'} linked to ${association.getName()}.`,
@@ -207,7 +209,10 @@ export class RulesChecker<Checked = Entity & Row> {
 
   async #run(check: Check, entity: Entity, given: Row): Promise<boolean> {
     const options = { ...given, ...check.options, repository: this.#table };
-    const verdict = await check.test(entity, options);
+    const { test } = check;
+    const verdict = await (typeof test === 'function'
+      ? test(entity, options)
+      : inDefaultLocale(() => test.passes([entity])));
     if (verdict !== true) refuse(check, entity, options, verdict);
     return verdict === true;
   }
@@ -227,6 +232,25 @@ export class RulesChecker<Checked = Entity & Row> {
   /** @internal */
   _has(operation: Operation): boolean {
     return this.#checks.length > 0 && this.#checks.some(({ operations }) => operations.includes(operation));
+  }
+
+  /** @internal Whether only built-in rules apply. */
+  _canBatch(operation: Operation): boolean {
+    return this.#checks.every(({ test, operations }) => typeof test !== 'function' || !operations.includes(operation));
+  }
+
+  /** @internal Asks each built-in rule once about all the entities that it applies to. It sets no errors. */
+  async _askAll(
+    question: keyof RowCheck,
+    entities: readonly Entity[],
+    operationOf: (entity: Entity) => Operation,
+  ): Promise<boolean> {
+    for (const { test, operations } of this.#checks) {
+      const own = entities.filter((entity) => operations.includes(operationOf(entity)));
+      if (own.length === 0) continue;
+      if (typeof test === 'function' || (await inDefaultLocale(() => test[question]?.(own))) === false) return false;
+    }
+    return true;
   }
 
   /** @internal Runs every rule, so that the entity gets all its errors. */

@@ -1,13 +1,17 @@
 import type { Entity, Row } from '../../model/entity/entity.js';
 import { forgetRuleErrors } from '../../model/entity/errors.js';
+import { isNew } from '../../model/entity/state.js';
 import { ModelEvent } from '../../model/event/event-manager.js';
 import { checkFlag, isPromise } from '../../sql/check.js';
 import { ConfigurationError, ConstraintError, QueryError } from '../../sql/errors.js';
 import type { Table } from '../../orm/table/table.js';
+import type { Translation } from './row-checks.js';
 import { type Operation, RulesChecker } from './rules-checker.js';
 
 /** What a save or a delete asks of a table's rules and of the events around them. */
 export class TableRules {
+  /** Set by Translate: the locales in which a save writes these fields, unless that is only the default one. */
+  translationsOf: ((entities: readonly Entity[], fields: readonly string[]) => Translation[] | undefined) | undefined;
   #checker: RulesChecker | undefined;
   /** The listeners of Model.buildRules that have had their turn. A behavior may be added after the first save. */
   #heard = new WeakSet<object>();
@@ -44,8 +48,40 @@ export class TableRules {
   /** Whether `check()` has anything to do. */
   appliesTo(operation: Operation, { checkRules = true }: Row): boolean {
     if (checkRules !== true && !checkFlag(QueryError, this.table.getAlias(), 'checkRules', checkRules)) return false;
+    return this.checker._has(operation) || this.#hasListeners();
+  }
+
+  #hasListeners(): boolean {
     const events = this.table.getEventManager();
-    return this.checker._has(operation) || events.has('Model.beforeRules') || events.has('Model.afterRules');
+    return events.has('Model.beforeRules') || events.has('Model.afterRules');
+  }
+
+  /** Whether no code of the user's checks the rows, so that they may be written together, and undone if in doubt. */
+  canBatch(operation: Operation, options: Row): boolean {
+    if (!this.appliesTo(operation, options)) return true;
+    return this.table._context.database.hasTransactions && !this.#hasListeners() && this.checker._canBatch(operation);
+  }
+
+  /**
+   * Gives a single entity back if it fails, with its errors. Of a batch it gives the first if any might fail, and sets
+   * no errors: the write must then go row by row, which alone can tell.
+   */
+  async checkAll(
+    entities: readonly Entity[],
+    operationOf: (entity: Entity) => Operation,
+    options: Row,
+  ): Promise<Entity | undefined> {
+    const [first] = entities;
+    if (entities.length === 1) return (await this.check(first, operationOf(first), options)) ? undefined : first;
+    if (options.checkRules !== false && !(await this.checker._askAll('passes', entities, operationOf))) return first;
+    entities.forEach(forgetRuleErrors);
+    return undefined;
+  }
+
+  /** For a batch whose rows are written, and whose entities still show their changes. `false` means row by row. */
+  recheck(entities: readonly Entity[], options: Row): true | Promise<boolean> {
+    if (!this.appliesTo('create', options) && !this.appliesTo('update', options)) return true;
+    return this.checker._askAll('stillPasses', entities, (entity) => (isNew(entity) ? 'create' : 'update'));
   }
 
   async check(entity: Entity, operation: Operation, options: Row): Promise<boolean> {
