@@ -6,7 +6,8 @@ import { BUNDLE } from './test/support/bundle.js';
 // What plain `npm test` leaves out, unless a file is named, by the `--mode` that runs it.
 const APART = {
   // These install the package as a user would, which needs a network.
-  package: /^test\/package\/[\w-]+\.test/,
+  runtimes: /^test\/package\/runtimes/,
+  package: /^test\/package\//,
   // These start clusters, or load up to a million rows.
   slow: /\.slow\.test|\/production\/heap\.test|\/read\/huge\.test/,
 };

@@ -1,6 +1,6 @@
 // The build: `node .ci/build.js` writes dist/. The tests call the two halves themselves.
 import { execFileSync } from 'node:child_process';
-import { cpSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
@@ -12,14 +12,16 @@ const ROOT = fileURLToPath(new URL('..', import.meta.url));
  * is minified, so that stack traces keep their names, and the source maps tell each frame's file.
  */
 export async function writeCode(dist) {
-  await build({
+  const { output } = await build({
     cwd: ROOT,
-    input: { index: 'src/index.ts', 'cli/main': 'src/cli/main.ts' },
+    input: { 'lib/index': 'src/index.ts', 'lib/command': 'src/cli/main.ts' },
     platform: 'node',
     external: (name) => !name.startsWith('.') && !isAbsolute(name),
     output: {
       dir: dist,
-      chunkFileNames: 'lib/[name].js',
+      // What src/index.ts needs at once would be named after its folder.
+      chunkFileNames: ({ name }) => `lib/${name === 'src' ? 'orm' : name}.js`,
+      paths: { kysely: './kysely.js' },
       minify: false,
       minifyInternalExports: false,
       // The declarations have the JSDoc.
@@ -28,9 +30,34 @@ export async function writeCode(dist) {
       sourcemapExcludeSources: true,
     },
   });
-  // `require()` hands on the ES module, so that a process has one copy of each class.
-  writeFileSync(join(dist, 'index.cjs'), "module.exports = require('./index.js');\n");
+  const imports = output.flatMap(({ code }) => code?.match(/(?<=^import \{ ).*(?= \} from "\.\/kysely\.js")/m) ?? []);
+  const names = new Set(imports.flatMap((list) => list.split(', ').map((item) => item.split(' as ')[0])));
+  mkdirSync(join(dist, 'cli'), { recursive: true });
+  for (const [file, lines] of Object.entries(entries([...names].join(', '))))
+    writeFileSync(join(dist, file), `${lines.join('\n')}\n`, { mode: file.startsWith('cli') ? 0o755 : 0o644 });
 }
+
+/**
+ * `import` and `require` get the same ES modules, so that a process has one copy of each of our classes. Kysely 0.28
+ * has a build for each, and loading the one that the application does not use would double the time. So the entry that
+ * runs first hands its build to lib/kysely.js, from which our code takes these `names`.
+ */
+const entries = (names) => ({
+  'index.js': ["import './lib/import-kysely.js';", "export * from './lib/index.js';"],
+  'index.cjs': ["require('./lib/kysely.js').use(require('kysely'));", "module.exports = require('./lib/index.js');"],
+  'cli/main.js': ['#!/usr/bin/env node', "import '../lib/import-kysely.js';", "import '../lib/command.js';"],
+  'lib/import-kysely.js': [
+    `import { ${names} } from 'kysely';`,
+    "import { use } from './kysely.js';",
+    `use({ ${names} });`,
+  ],
+  'lib/kysely.js': [
+    `export let ${names};`,
+    'export function use(kysely) {',
+    `  if (!Kysely) ({ ${names} } = kysely);`,
+    '}',
+  ],
+});
 
 /**
  * The declarations are there twice, and TypeScript reads those in dist/commonjs as CommonJS. Kysely 0.28 has separate

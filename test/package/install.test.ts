@@ -10,6 +10,7 @@ import { EXPECTED, NO_EVAL } from './job.js';
 
 // From git, npm installs the development dependencies in order to build.
 const INSTALL_TIMEOUT = 1_800_000;
+const esbuild = join(ROOT, 'node_modules/.bin/esbuild');
 const DRIVERS = ['better-sqlite3', 'mysql2', 'pg', 'tedious'];
 
 const [example] = blocksOf(readFileSync(join(ROOT, 'README.md'), 'utf8'));
@@ -31,7 +32,7 @@ describe('the tarball', () => {
 
   test('holds the build, the README and the MIT licence, and nothing else', async () => {
     const files = (await run(folder, 'tar', '-tzf', tarball)).trim().split('\n');
-    const others = files.filter((file) => !/^package\/dist\/.*\.(c?js|d\.c?ts)$/.test(file));
+    const others = files.filter((file) => !/^package\/dist\/.*\.(c?js|js\.map|d\.ts)$/.test(file));
     expect(others.sort()).toEqual([
       'package/LICENSE',
       'package/README.md',
@@ -84,6 +85,22 @@ describe.each(['npm pack', 'git'])('installed from %s, with only the SQLite driv
       import('partitionable').then((imported) =>
         console.log(Object.keys(imported).filter((name) => imported[name] !== required[name]), typeof required.Table));`;
     expect(await app.run('node', '--input-type=commonjs', '--eval', script)).toBe('[] function\n');
+  });
+
+  test.each([
+    ['commonjs', "const [{ connect }, { Kysely }] = [require('partitionable'), require('kysely')];"],
+    ['module', "import { connect } from 'partitionable'; import { Kysely } from 'kysely';"],
+  ])("uses the application's own build of Kysely, in a %s", async (type, imports) => {
+    const script = `${imports} connect('sqlite::memory:').then((orm) => console.log(orm.db instanceof Kysely))`;
+    expect(await app.run('node', `--input-type=${type}`, '--eval', script)).toBe('true\n');
+  });
+
+  test('has stack traces that name the method, and with source maps its file', async () => {
+    const script = `require('partitionable').connect('sqlite::memory:')
+      .then((orm) => orm.get('Notes').getAssociation('Nothing')).catch((error) => console.log(error.stack))`;
+    const stackWith = (...flags) => app.run('node', ...flags, '--input-type=commonjs', '--eval', script);
+    expect(await stackWith()).toMatch(/at \w*Table\.getAssociation \(.*partitionable.dist.lib/);
+    expect(await stackWith('--enable-source-maps')).toMatch(/getAssociation \(.*partitionable.src.orm.table.*\.ts:\d+/);
   });
 
   test("takes an instance, expressions and a transaction of Kysely's CommonJS build", async () => {
@@ -200,7 +217,6 @@ describe.each([
   }
 
   function bundle(outfile, ...options) {
-    const esbuild = join(ROOT, 'node_modules/.bin/esbuild');
     return app.run(esbuild, 'main.js', '--bundle', '--minify', '--platform=node', `--outfile=${outfile}`, ...options);
   }
 
@@ -210,6 +226,15 @@ describe.each([
     await Promise.all([bundle('out/main.cjs'), bundle('out/main.mjs', '--format=esm')]);
     await expectJob('out/main.cjs');
     await expectJob('out/main.mjs');
+  });
+
+  test.runIf(name === 'sqlite')('runs bundled from a CommonJS program', async () => {
+    app.write(
+      'required.cjs',
+      "require('partitionable').connect('sqlite::memory:').then((orm) => console.log(typeof orm.db))",
+    );
+    await app.run(esbuild, 'required.cjs', '--bundle', '--minify', '--platform=node', '--outfile=out/required.cjs');
+    expect(await app.run('node', 'out/required.cjs')).toBe('object\n');
   });
 
   // A native module cannot be bundled.

@@ -1,3 +1,4 @@
+import { appendFileSync } from 'node:fs';
 import { parser } from '../mssql/stand-in/parser.js';
 import { missingPrograms } from '../production/programs.js';
 import { engines, skipped } from './engines.js';
@@ -20,5 +21,8 @@ export default function announce() {
     ...programs,
   ];
   console.log(lines.join('\n'));
+  // .ci/run ends with the lines of this file.
+  for (const line of lines)
+    if (process.env.TEST_SKIPPED && line.startsWith('Skipped')) appendFileSync(process.env.TEST_SKIPPED, `${line}\n`);
   return () => console.log(lines.join('\n'));
 }
