@@ -1,4 +1,5 @@
 import type { Row } from '../entity/entity.js';
+import type { Table } from '../../orm/table/table.js';
 import { and, FALSE, or, type Sql, sql, text, TRUE } from '../../sql/fragment.js';
 import { placeholderFor, Parameter } from '../../sql/parameters.js';
 import { unknownName } from '../../sql/check.js';
@@ -35,8 +36,6 @@ export interface Equality {
   to?: Term;
 }
 
-export { GroupOrValue, isGroupWord, sizeOf } from './condition-tree.js';
-
 /** Turns conditions into SQL. */
 export class ConditionParser {
   readonly equalities: Equality[] = [];
@@ -47,6 +46,11 @@ export class ConditionParser {
   parse(inputs: readonly unknown[]): Sql[] {
     const tree = parseConditions(inputs, this.resolver.path, (name) => this.resolver.find(name));
     return tree.map((condition) => this.#sqlOf(condition, true));
+  }
+
+  /** The same for the conditions of a table's scopes, which can name only its own columns. */
+  parseScopes(table: Table, inputs: readonly unknown[]): Sql[] {
+    return inputs.length === 0 ? [] : this.resolver.withOwnColumns([table.getAlias()], () => this.parse(inputs));
   }
 
   /** @param isCertain Whether it holds in every row that matches, and so is in no OR or NOT. */

@@ -12,17 +12,8 @@ import type { Dialect } from '../../engines/dialect.js';
 import { isPlaceholder, join, partsOf, type Sql, sql, text, toNode } from '../../sql/fragment.js';
 import { QueryError } from '../../sql/errors.js';
 import { closingBracket, outline, withoutBrackets, withoutLiterals } from './outline.js';
-import type { Source, Term } from './source.js';
+import type { Resolver } from './resolver.js';
 import { aliasesIn, aliasesOf } from './subquery-aliases.js';
-
-/** What an expression's names are looked up in. */
-interface Names {
-  source: Source;
-  path: string;
-  find(name: string): Term | undefined;
-  sourceNamed(alias: string): Source | undefined;
-  unknown(name: string): QueryError;
-}
 
 /** Calls a function that builds an expression; anything else is returned as it is. */
 export function built(input: unknown): unknown {
@@ -57,7 +48,7 @@ class References extends OperationNodeTransformer {
   private inSubquery = false;
   private hidden: readonly string[] = [];
 
-  constructor(private readonly resolver: Names) {
+  constructor(private readonly resolver: Resolver) {
     super();
   }
 
@@ -117,21 +108,21 @@ class References extends OperationNodeTransformer {
 
   /** If a source had to take another alias, its old one in raw SQL would silently mean a different table. */
   #renamed(part: string, aliasesAt: (offset: number) => string[]): Sql {
-    const sources = this.resolver.source.visible();
-    if (sources.every(({ alias, sqlAlias }) => alias === sqlAlias)) return text(part);
+    const sources = this.resolver.aliases();
+    if (sources.every(([alias, { sqlAlias }]) => alias === sqlAlias)) return text(part);
     const rename = (all: string, name: string | undefined, offset: number): string => {
       const lower = name?.toLowerCase();
       if (lower === undefined || [...this.hidden, ...aliasesAt(offset)].includes(lower)) return all;
-      const named =
-        sources.find(({ alias }) => alias === name) ?? sources.find(({ alias }) => alias.toLowerCase() === lower);
-      return named && named.sqlAlias !== named.alias ? `${named.quoted}.` : all;
+      const [alias, source] =
+        sources.find(([alias]) => alias === name) ?? sources.find(([alias]) => alias.toLowerCase() === lower) ?? [];
+      return source && source.sqlAlias !== alias ? `${source.quoted}.` : all;
     };
     return text(part.replace(/'[^']*'|["`[]?(?<![\p{L}\d_])([\p{L}\d_]+)["`\]]?\./gu, rename));
   }
 }
 
 /** A user's expression as a fragment in brackets, so that an OR in it cannot reach outside. */
-export function resolveReferences(node: OperationNode, resolver: Names): Sql {
+export function resolveReferences(node: OperationNode, resolver: Resolver): Sql {
   return enclosed(resolver.source.dialect, new References(resolver).transformNode(node), resolver.path);
 }
 

@@ -10,6 +10,8 @@ export class Resolver {
   looksBeyond = false;
   /** Whether it holds SQL of the user's, which could give other rows each time it runs. */
   hasExpression = false;
+  /** While it is set, only the source's stored columns can be named, bare or under one of these aliases. */
+  #ownAliases: readonly string[] | undefined;
 
   /**
    * @param prefers What a bare name means if it is both a column and a selected alias. `stored` also
@@ -23,6 +25,14 @@ export class Resolver {
     private readonly found?: Term[],
   ) {}
 
+  /** Runs `work` so that no selected alias, replaced column or other table can stand in for a column of the source. */
+  withOwnColumns<T>(aliases: readonly string[], work: () => T): T {
+    this.#ownAliases = aliases;
+    const result = work();
+    this.#ownAliases = undefined;
+    return result;
+  }
+
   find(name: string): Term | undefined {
     const term = this.#lookUp(name);
     if (term && term.source !== this.source) this.looksBeyond = true;
@@ -33,6 +43,10 @@ export class Resolver {
 
   #lookUp(name: string): Term | undefined {
     const { source } = this;
+    if (this.#ownAliases) {
+      const dot = name.indexOf('.');
+      return source.column(name) ?? (this.sourceNamed(name.slice(0, dot)) && source.column(name.slice(dot + 1)));
+    }
     const alias = source.computed.get(name);
     if (alias && this.prefers === 'alias') return alias;
     const own = (source.schema && this.#fieldOf(source, name)) ?? alias;
@@ -57,10 +71,20 @@ export class Resolver {
   }
 
   sourceNamed(alias: string): Source | undefined {
-    return this.source.visible().find((source) => source.alias === alias);
+    return this.aliases().find(([name]) => name === alias)?.[1];
+  }
+
+  /** The tables that can be named here, nearest first. */
+  aliases(): [alias: string, source: Source][] {
+    return (
+      this.#ownAliases?.map((alias) => [alias, this.source]) ??
+      this.source.visible().map((source) => [source.alias, source])
+    );
   }
 
   unknown(name: string): QueryError {
+    if (this.#ownAliases)
+      return new QueryError(unknownName(this.path, 'column in a scope:', name, this.source.schema!.columns()));
     const alias = name.includes('.') ? name.slice(0, name.indexOf('.')) : this.source.alias;
     const source = this.sourceNamed(alias);
     if (source) {

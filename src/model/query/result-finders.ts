@@ -1,4 +1,5 @@
-import { Entity, type Row } from '../entity/entity.js';
+import type { Row } from '../entity/entity.js';
+import { Tracked } from '../entity/state.js';
 import { checkName, show, toList } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { setOwn } from '../../sql/object.js';
@@ -86,8 +87,8 @@ export function findThreaded(query: Query, { keyField, parentField, nestingKey =
     const reached = [...roots];
     for (const row of reached) {
       for (const child of children.get(row)!) reached.push(child);
-      setOwn(row, nestingKey, children.get(row));
-      if (row instanceof Entity) row.setDirty(nestingKey, false);
+      if (row instanceof Tracked) Tracked.setLoaded(row, nestingKey, children.get(row));
+      else setOwn(row, nestingKey, children.get(row));
     }
     if (reached.length === rows.length) return roots;
     throw new QueryError(

@@ -56,6 +56,10 @@ export interface QueryState {
   /** Empty for all selected fields. */
   distinct: readonly unknown[] | undefined;
   conditions: readonly unknown[];
+  /** The conditions of the table's scopes, which are set when the query is prepared. */
+  scopes: readonly unknown[];
+  /** From `withoutScope()`. */
+  liftedScopes: readonly string[];
   sort: readonly unknown[];
   /** The sort of the association and its finder, which follows what is given on the fly. */
   baseSort: readonly unknown[];
@@ -102,6 +106,8 @@ export function emptyState(): QueryState {
     replacements: NONE,
     distinct: undefined,
     conditions: NONE,
+    scopes: NONE,
+    liftedScopes: NONE,
     sort: NONE,
     baseSort: NONE,
     groupBy: NONE,

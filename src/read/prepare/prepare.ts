@@ -19,6 +19,7 @@ import {
   needsSubquery,
   type Prepared,
 } from './prepared.js';
+import { applyScopes } from './scopes.js';
 
 /** A query whose associations are being prepared. */
 interface Parent {
@@ -34,8 +35,13 @@ export function* prepare(query: Query, depth = 0): Steps<Prepared> {
   query._state.finish?.(query);
   const { contain, matching, aggregates } = query._state;
   return contain.length + matching.length + aggregates.length === 0
-    ? alone(query)
+    ? finished(alone(query), depth)
     : yield* prepareBelow(query, depth, true);
+}
+
+function finished(find: Prepared, depth: number): Prepared {
+  if (depth === 0 && find.table._context.scopeNames.all.size > 0) applyScopes(find);
+  return find;
 }
 
 function alone(query: Query): Prepared & Parent {
@@ -75,7 +81,7 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
     const steps = yield* prepareSteps(parent, names, [options], depth + 1);
     parent.aggregated = [...parent.aggregated, { steps, fields }];
   }
-  return parent;
+  return finished(parent, depth);
 }
 
 function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (readonly Entry[])[] {

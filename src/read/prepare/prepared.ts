@@ -1,29 +1,18 @@
 import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
-import type { Dialect } from '../../engines/dialect.js';
-import type { Entity } from '../../model/entity/entity.js';
 import type { LoaderStrategy } from '../../model/query/inputs.js';
 import { isPartial, type RowRange } from '../../model/query/select.js';
 import { type AggregateField, type Formatter, type QueryState, rangeOf } from '../../model/query/state.js';
-import type { Catalog } from '../../schema/catalog.js';
-import type { TableSchema } from '../../schema/table-schema.js';
+import type { Table } from '../../orm/table/table.js';
 import type { Parameter, ParameterList } from '../../sql/parameters.js';
 import { QueryError } from '../../sql/errors.js';
 
-/** What a plan needs to know about a table. */
-export interface TableFacts {
-  getAlias(): string;
-  getTable(): string;
-  getSchema(): TableSchema;
-  getEntityClass(): typeof Entity;
-  _primaryKey(): readonly string[];
-  readonly _context: { dialect: Dialect; catalog: Catalog };
-}
+export type TableFacts = Table;
 
 /** A query on which every finder, callback and listener has run, as on all the queries below it. */
 export interface Prepared {
   path: string;
-  table: TableFacts;
+  table: Table;
   state: QueryState;
   junction?: Prepared;
   /** The steps by which the rows of a `via` are reached. */

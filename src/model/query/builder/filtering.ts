@@ -1,4 +1,12 @@
-import { checkFlag, checkName, checkNames, checkOptions, isPlainObject } from '../../../sql/check.js';
+import {
+  checkChoice,
+  checkFlag,
+  checkName,
+  checkNames,
+  checkOptions,
+  isPlainObject,
+  toList,
+} from '../../../sql/check.js';
 import { QueryError } from '../../../sql/errors.js';
 import type { Query } from '../query.js';
 import type {
@@ -85,6 +93,19 @@ export abstract class Filtering extends Selecting {
       this,
       options.allowEmpty && isEmpty ? { [`${field} IS NOT`]: null } : { [`${field} NOT IN`]: values },
     );
+  }
+
+  /**
+   * Lifts one or several scopes from this query's own table. The tables that it contains or joins keep theirs.
+   *
+   * @example
+   * articles.find().withoutScope('softDelete').contain('Comments', (comments) => comments.withoutScope('softDelete'));
+   */
+  withoutScope(names: string | readonly string[]): this {
+    const known = this.getRepository()._scopes.all.map(({ name }) => name);
+    const lifted = toList(names).map((name) => checkChoice(QueryError, this._path, 'scope', name, known));
+    this._state.liftedScopes = [...this._state.liftedScopes, ...lifted];
+    return this;
   }
 
   /** Makes one row of those that agree on these fields. In a contained query, each parent's are grouped apart. */
