@@ -1,10 +1,9 @@
+import { sql } from '../../sql/fragment.js';
 import type { Faults } from '../faults.js';
 
 /** A deadlock, a snapshot's update conflict, and those of memory-optimized tables. */
 const LOST_RACE = new Set<unknown>([1205, 3960, 41301, 41302, 41305, 41325]);
 const LOCKED = 1222;
-/** Other errors after which the transaction is gone or doomed: failed conversions, a trigger's ROLLBACK. */
-const ENDS_TRANSACTION = new Set<unknown>([241, 245, 3609, 3930, 8114, 8169]);
 
 export const faults: Faults = {
   kindOf({ code, number }) {
@@ -16,6 +15,9 @@ export const faults: Faults = {
   violationOf({ number, message }) {
     const text = String(message);
     const [first, second, third, fourth] = [...text.matchAll(/'([^']*)'|"([^"]*)"/g)].map(([, a, b]) => a ?? b);
+    // Babelfish has SQL Server's numbers, and PostgreSQL's words.
+    if (/^new row for relation .* check constraint/.test(text))
+      return { kind: 'check', table: first, constraint: second };
     switch (number) {
       case 2627:
         return { kind: 'unique', constraint: first, table: second };
@@ -25,11 +27,17 @@ export const faults: Faults = {
         return { kind: 'notNull', table: second?.split('.').slice(-2).join('.'), columns: first ? [first] : undefined };
       case 547:
         // For a missing parent the message names the parent's table, so the key is looked up by its name.
+        if (text.includes('violates foreign key')) return { kind: 'foreignKey', constraint: second };
         if (!/^[^"']*\bCHECK\b/.test(text)) return { kind: 'foreignKey', constraint: first };
         return { kind: 'check', constraint: first, table: third, columns: fourth ? [fourth] : undefined };
     }
     return undefined;
   },
 
-  hasRolledBack: ({ number }) => LOST_RACE.has(number) || ENDS_TRANSACTION.has(number),
+  /** Many errors end the transaction, or leave it unable to commit: a failed conversion does, and any in a trigger. */
+  async hasRolledBack({ number }, _statement, run) {
+    if (LOST_RACE.has(number)) return true;
+    const [row] = await run<{ state: number }>(sql`select xact_state() as state`).catch(() => []);
+    return row?.state !== 1;
+  },
 };

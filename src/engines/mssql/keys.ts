@@ -10,9 +10,7 @@ export class MssqlKeys extends Keys {
   }
 
   keyList(keys: readonly NumberedKey[], columns: readonly Column[]): Sql {
-    // A column of bare NULLs would be an int, which a date or a UUID cannot be compared with.
-    const field = (value: Stored, i: number): Sql =>
-      value === null ? sql`cast(null as ${text(columns[i].nativeType)})` : this.values.bind(value, columns[i]);
+    const field = (value: Stored, i: number): Sql => this.values.bind(value, columns[i]);
     const rows = keys.map(({ ordinal, values }) => sql`(${text(ordinal)}, ${join(values.map(field))})`);
     return sql`(values ${join(rows)}) as ${KEYS}(_ordinal, ${join(columns.map((_column, i) => keyName(i)))})`;
   }

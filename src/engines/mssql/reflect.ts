@@ -2,6 +2,7 @@ import type { ColumnType } from '../../schema/column.js';
 import type { CatalogRows, ColumnRow, ColumnTraits, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
 import type { Storage } from '../../schema/storage.js';
 import { type Run, sql } from '../../sql/fragment.js';
+import { lackedBy } from './code-pages.js';
 
 const TYPES: [RegExp, ColumnType][] = [
   [/^bit$/, 'boolean'],
@@ -21,13 +22,23 @@ const TYPES: [RegExp, ColumnType][] = [
 const BITS: Record<string, number | undefined> = { tinyint: 8, smallint: 16, int: 32, bigint: 64, real: 32 };
 const TICKS: Record<string, number | undefined> = { datetime: 300, smalldatetime: 1 / 60 };
 
-export function traitsOf({ base_type: base, num_scale: scale }: ColumnRow): ColumnTraits {
+function lacksOf(
+  { base_type: base, code_page: page }: ColumnRow & { code_page?: number },
+  lacksNul: boolean,
+): RegExp | undefined {
+  const lacks = page && !base.startsWith('n') ? lackedBy(Number(page)) : undefined;
+  return lacksNul ? new RegExp(lacks ? `\\0|${lacks.source}` : '\\0', 'u') : lacks;
+}
+
+export function traitsOf(row: ColumnRow, lacksNul: boolean): ColumnTraits {
+  const { base_type: base, num_scale: scale } = row;
   const type = TYPES.find(([pattern]) => pattern.test(base))?.[1] ?? 'other';
   const storage: Storage = {
     bits: BITS[base],
     isUnsigned: base === 'tinyint',
     isPadded: ['char', 'nchar', 'binary'].includes(base),
     ticks: type === 'timestamp' || type === 'time' ? (TICKS[base] ?? 10 ** Number(scale)) : undefined,
+    lacks: type === 'string' ? lacksOf(row, lacksNul) : undefined,
     rounds: true,
     endOfDay: '23:59:59.9999999',
   };
@@ -59,7 +70,7 @@ export async function reflect(run: Run): Promise<CatalogRows> {
       c.is_identity as is_auto,
       case when c.is_computed = 1 or c.generated_always_type > 0 or y.name = 'timestamp' or c.graph_type is not null
         then 1 else 0 end as is_generated,
-      c.collation_name as cast_to
+      c.collation_name as cast_to, cast(collationproperty(c.collation_name, 'CodePage') as int) as code_page
     from sys.objects as t
     join sys.columns as c on c.object_id = t.object_id
     cross apply (select coalesce(type_name(c.system_type_id), type_name(c.user_type_id)) as name) as y

@@ -1,13 +1,16 @@
-import type { Column } from '../../schema/column.js';
+import type { Column, ColumnType } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { fitInstant } from '../../schema/instants.js';
 import { bind, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import type { Neighbour } from '../limits.js';
 import { isEquality, Values } from '../values.js';
-import { jsonList, toParameter, typed } from './parameters.js';
+import { isBabelfish, readComputedPosition } from './babelfish.js';
+import { jsonList, nullFor, toKyselyParameter, typed } from './parameters.js';
 
 /** A longer list goes as one JSON parameter, since a statement can have only 2,098. */
 const LONGEST_BOUND_LIST = 100;
+
+const READ_AS_TEXT: readonly ColumnType[] = ['decimal', 'timestamp', 'date', 'time'];
 
 export class MssqlValues extends Values {
   /** A bracket would open a class of characters. */
@@ -22,9 +25,7 @@ export class MssqlValues extends Values {
     if (storedType === 'uuid') return sql`lower(cast(${expression} as varchar(36)))`;
     if (baseType.endsWith('money')) return sql`cast(cast(${expression} as decimal(19, 4)) as varchar(50))`;
     if (baseType.endsWith('datetime')) return sql`cast(cast(${expression} as datetime2(3)) as varchar(50))`;
-    const asText =
-      storedType === 'decimal' || storedType === 'timestamp' || storedType === 'date' || storedType === 'time';
-    return asText ? sql`cast(${expression} as varchar(50))` : expression;
+    return READ_AS_TEXT.includes(storedType) ? sql`cast(${expression} as varchar(50))` : expression;
   }
 
   /**
@@ -34,9 +35,20 @@ export class MssqlValues extends Values {
    */
   override readPosition(expression: Sql, column: Column | undefined): Sql {
     if (column) return this.read(expression, column);
+    if (isBabelfish(this.version)) return readComputedPosition(expression);
     const inStyle = (style: number): Sql => sql`convert(nvarchar(max), ${expression}, ${text(style)})`;
     const isMoney = sql`${inStyle(126)} like '%.[0-9][0-9]' and ${inStyle(126)} not like '%:%'`;
     return sql`case when ${inStyle(126)} like '%e[-+][0-9][0-9][0-9]' then ${inStyle(3)} when ${isMoney} then ${inStyle(2)} else ${inStyle(126)} end`;
+  }
+
+  /** Text that is compared with a number is converted to one, and fails there. So a value must come as it is read. */
+  override canHold(value: Stored, column: Column | undefined): boolean {
+    const isText =
+      !column || READ_AS_TEXT.includes(column.storedType) || ['string', 'uuid'].includes(column.storedType);
+    if (value === null || column?.storedType === 'other') return true;
+    if (isText ? typeof value !== 'string' : (column.storedType === 'binary') !== value instanceof Uint8Array)
+      return false;
+    return super.canHold(value, column);
   }
 
   override isSortable(column: Column): boolean {
@@ -52,18 +64,22 @@ export class MssqlValues extends Values {
   }
 
   override bind(value: Stored, column: Column | undefined): Sql {
-    // A bound null is an nvarchar, which does not convert to binary.
-    if (value === null) return text('null');
+    if (value === null) return nullFor(column);
     return typed(bind(column?.storedType === 'integer' ? toInteger(value) : value), [value], column);
   }
 
   protected addParameter(value: Stored, parameters: unknown[]): string {
-    return `@${parameters.push(toParameter(value))}`;
+    return `@${parameters.push(toKyselyParameter(value))}`;
   }
 
-  /** A value is cast to DATETIME to be compared with one, which would round the end of a range. */
   protected override neighbourOf(value: Stored, column: Column, operator: SqlText): Neighbour | undefined {
+    if (column.storedType === 'string') {
+      // What a code page lacks is compared as Unicode. Babelfish cannot be sent a NUL at all.
+      const at = isBabelfish(this.version) ? String(value).indexOf('\0') : -1;
+      return at < 0 ? undefined : [String(value).slice(0, at), 'above'];
+    }
     if (column.baseType !== 'datetime' || typeof value !== 'string') return super.neighbourOf(value, column, operator);
+    // A value is cast to DATETIME to be compared with one, which would round the end of a range.
     if (value < '1753') return ['1753-01-01 00:00:00', 'below'];
     const tick = (fitInstant(value, column.storage) ?? '9999-12-31 23:59:59.997') as string;
     const [given, nearest] = [value, tick].map((time) => `${time.slice(0, 19)}${time.slice(20).padEnd(7, '0')}`);
@@ -94,7 +110,9 @@ export class MssqlValues extends Values {
   }
 
   override inList(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
-    if (values.length <= LONGEST_BOUND_LIST) return super.inList(expression, values, column);
+    // Babelfish does not read hexadecimal text as bytes.
+    const needsBinding = values[0] instanceof Uint8Array && isBabelfish(this.version);
+    if (values.length <= LONGEST_BOUND_LIST || needsBinding) return super.inList(expression, values, column);
     return sql`${expression} in (${jsonList(values, column)})`;
   }
 

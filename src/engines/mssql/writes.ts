@@ -1,6 +1,6 @@
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
-import { and, clause, EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
+import { and, clause, join, type Sql, sql, text } from '../../sql/fragment.js';
 import { DatabaseError } from '../../sql/errors.js';
 import { keyName } from '../keys.js';
 import { type Executor, type Insert, type Match, namesOf, Writes } from '../writes.js';
@@ -14,9 +14,10 @@ function outputType({ storedType, nativeType }: Column): string {
   return storedType === 'string' ? 'nvarchar(max)' : nativeType;
 }
 
-/** The setting lasts only as long as its batch. */
-function allowIdentity({ table, columns }: Insert): Sql {
-  return columns.some((column) => column.autoIncrement) ? sql`set identity_insert ${table} on; ` : EMPTY;
+/** On SQL Server the setting ends with its batch. On Babelfish it would stay with the connection. */
+function allowingIdentity({ table, columns }: Insert, statement: Sql): Sql {
+  if (!columns.some((column) => column.autoIncrement)) return statement;
+  return sql`set identity_insert ${table} on; ${statement}; set identity_insert ${table} off`;
 }
 
 /** SQL Server words a refused IDENTITY_INSERT as a table that it cannot find. */
@@ -43,7 +44,7 @@ export class MssqlWrites extends Writes {
 
   async #insert(executor: Executor, insert: Insert, returning: readonly Column[]): Promise<Stored[][]> {
     if (returning.length === 0) {
-      await executor.execute(sql`${allowIdentity(insert)}${this.insertInto(insert)}`);
+      await executor.execute(allowingIdentity(insert, this.insertInto(insert)));
       return [];
     }
     // OUTPUT without INTO fails on a table that has triggers.
@@ -52,7 +53,7 @@ export class MssqlWrites extends Writes {
     const fields = returning.map((column, i) => sql`${this.values.read(keyName(i), column)} as ${keyName(i)}`);
     const statements = [
       sql`declare @inserted table (${join(definitions)})`,
-      sql`${allowIdentity(insert)}${this.insertInto(insert, output)}`,
+      allowingIdentity(insert, this.insertInto(insert, output)),
       sql`select ${join(fields)} from @inserted`,
     ];
     // A trigger's own results come first.
@@ -68,10 +69,10 @@ export class MssqlWrites extends Writes {
     const parts = [
       sql`merge into ${table} with (holdlock) as _old using (${rows}) as _new (${namesOf(columns)}) on ${isMatch}`,
       clause('when matched then update set', assignments),
-      sql` when not matched then insert (${namesOf(columns)}) values (${join(columns.map(given))});`,
+      sql` when not matched then insert (${namesOf(columns)}) values (${join(columns.map(given))})`,
     ];
     await executor
-      .execute(sql`${allowIdentity(insert)}${join(parts, '')}`)
+      .execute(sql`${allowingIdentity(insert, join(parts, ''))};`)
       .catch((error: unknown) => explain(error, insert));
   }
 

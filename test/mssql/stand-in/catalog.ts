@@ -15,7 +15,8 @@ const COLUMNS = `
     case when base <> 'timestamp' then pg_get_expr(d.adbin, d.adrelid) end as default_sql,
     (a.attidentity <> '')::int as is_auto, (base = 'timestamp')::int as is_generated,
     case when a.atttypid::regtype::text = 'citext' then 'Latin1_General_CI_AS'
-      when base ~ 'char|text' then 'Latin1_General_BIN2' end as cast_to
+      when base ~ 'char|text' then 'Latin1_General_BIN2' end as cast_to,
+    case when base ~ 'char|text' then 1252 end as code_page
   from ${TABLES}
   join pg_attribute a on a.attrelid = t.oid and a.attnum > 0 and not a.attisdropped
   left join pg_attrdef d on d.adrelid = t.oid and d.adnum = a.attnum,
@@ -53,7 +54,6 @@ const FOREIGN_KEYS = `
 
 export function catalogQuery(statement, version) {
   if (statement.includes('serverproperty(')) return `select '${version}' as version`;
-  if (statement.includes('sys.dm_exec_sessions')) return 'select 2 as level';
   if (statement.includes('sys.foreign_key_columns')) return FOREIGN_KEYS;
   if (statement.includes('sys.indexes')) return INDEXES;
   return statement.includes('sys.columns') ? COLUMNS : undefined;

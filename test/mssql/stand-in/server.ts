@@ -57,7 +57,10 @@ async function openSession(url, onStatement) {
   return {
     transaction,
     async run(statement, parameters) {
-      const { fields, rows, rowCount } = await query(onStatement(statement, parameters));
+      const translation = onStatement(statement, parameters).replace(/xact_state\(\)/i, Number(inTransaction));
+      const { fields, rows, rowCount } = await query(translation);
+      if (statement.endsWith('; select @@rowcount as n'))
+        return { columns: [{ name: 'n', type: 'int' }], rows: [[rowCount]] };
       const columns = fields.map(({ name, dataTypeID }) => ({ name, type: TYPES[dataTypeID] ?? 'text' }));
       return { columns, rows, count: rowCount ?? 0 };
     },

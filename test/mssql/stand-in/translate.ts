@@ -72,7 +72,6 @@ function rewritten(statement) {
   if (statement.startsWith('declare @inserted')) return insertWithOutput(statement);
   if (/^\s*(select|with)\b/.test(statement)) return translated(statement);
   return withTypes(typedMerge(statement))
-    .replace(/^set identity_insert .*? on; /, '')
     .replace(/^save transaction/, 'savepoint')
     .replace(/^rollback transaction/, 'rollback to')
     .replace(new RegExp(`^update (${NAME}) (set .*) from (\\S+) as \\1`, 's'), 'update $3 as $1 $2')
@@ -88,6 +87,8 @@ function literal(value) {
 export function toPostgres(statement, parameters) {
   const portable = statement
     .replaceAll(/@(\d+)/g, '__p$1')
+    .replaceAll(/set identity_insert .*? on; |; set identity_insert .*? off|; select @@rowcount as n$/g, '')
+    .replaceAll(/cast\(null as (varchar|varbinary)\(\w+\)\)/g, 'null')
     .replaceAll(/ collate Latin1_General_BIN2| with \(holdlock\)/g, '')
     .replaceAll(
       /case when convert\(nvarchar\(max\), (.*?), 126\) like .*?, 2\) else .*?, 126\) end/g,

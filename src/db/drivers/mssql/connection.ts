@@ -1,16 +1,10 @@
-import {
-  type CompiledQuery,
-  type DatabaseConnection,
-  type MssqlDialectConfig,
-  MssqlDriver,
-  type QueryResult,
-  type TransactionSettings,
-} from 'kysely';
-import type * as Tarn from 'tarn';
+import { type EventEmitter, on, once } from 'node:events';
+import type { CompiledQuery, QueryResult, TransactionSettings } from 'kysely';
 import type * as Tedious from 'tedious';
 import type { Stored } from '../../../schema/decode.js';
 import type { Connection } from '../connection.js';
 import { Pooled } from '../pool.js';
+import { connectForTls } from './socket.js';
 import { addParameter, type Field, valueOf } from './values.js';
 
 export interface Setup {
@@ -18,131 +12,143 @@ export interface Setup {
   statementTimeout: number | undefined;
 }
 
-const NO_TLS = 'the server does not support TLS, and the URL has no encrypt=false';
+const NOTHING_TO_ROLL_BACK = 3903;
 
-/** Transactions and streams are those of Kysely's driver, over this one client. */
+function toRow<Row>(fields: Field[]): Row {
+  return Object.fromEntries(fields.map(({ metadata, value }) => [metadata.colName, value])) as Row;
+}
+
+/** Code written for Kysely expects several errors as a list. */
+function asKyselyThrows(error: unknown): never {
+  throw error instanceof AggregateError ? error.errors : error;
+}
+
+function promised(start: (done: (error?: Error | null) => void) => void): Promise<void> {
+  return new Promise((resolve, reject) => start((error) => (error ? reject(error) : resolve())));
+}
+
 export class TediousConnection extends Pooled implements Connection {
   readonly #client: Tedious.Connection;
-  readonly #driver: MssqlDriver;
-  #kysely!: DatabaseConnection;
-  #needsTls: boolean;
+  #hasEnded = false;
+  /** A transaction's isolation level outlasts it, and would apply to the next user of the connection. */
+  #hasOtherLevel = false;
 
   constructor(
     private readonly library: typeof Tedious,
-    tarn: typeof Tarn,
     private readonly setup: Setup,
   ) {
     super();
     const { options } = setup.client;
-    // tedious changes the object that it is given.
-    const cryptoCredentialsDetails = { ...options!.cryptoCredentialsDetails };
-    const client = (this.#client = new library.Connection({
+    this.#client = new library.Connection({
       ...setup.client,
-      options: { ...options, cryptoCredentialsDetails },
-    }));
-    this.#needsTls = options!.encrypt === true;
-    client.on('secure', () => (this.#needsTls = false)).on('end', () => this.discard());
-    // tedious 19 goes on in plain text if the server says that it has no TLS. This private step comes before the
-    // password is sent. Should it go, `open()` still refuses the connection.
-    const logIn = client.sendLogin7Packet?.bind(client);
-    client.sendLogin7Packet = () => (this.#checkTls(), logIn());
-    this.#driver = new MssqlDriver({
-      tarn: {
-        ...tarn,
-        options: {
-          min: 0,
-          max: 1,
-          propagateCreateError: true,
-          createTimeoutMillis: 2 ** 31 - 1,
-          acquireTimeoutMillis: 2 ** 31 - 1,
-        },
+      options: {
+        ...options,
+        // tedious changes the object that it is given.
+        cryptoCredentialsDetails: { ...options!.cryptoCredentialsDetails },
+        connector: options!.encrypt === true ? (connectForTls as never) : undefined,
       },
-      tedious: { ...library, connectionFactory: () => client },
-      validateConnections: false,
-    } as MssqlDialectConfig);
-  }
-
-  #checkTls(): void {
-    if (this.#needsTls) throw new Error(NO_TLS);
+    });
+    this.#client.on('end', () => (this.isBroken = this.#hasEnded = true));
+    // A running statement fails by itself.
+    this.#client.on('error', () => (this.discard(), this.#client.close()));
   }
 
   async open(): Promise<this> {
-    try {
-      this.#kysely = await this.#driver.acquireConnection();
-      this.#checkTls();
-    } catch (error) {
-      this.close().catch(() => {});
-      throw error;
-    }
-    // Kysely's listener prints the error. A running statement fails by itself.
-    this.#client.removeAllListeners('error').on('error', () => (this.discard(), this.#client.close()));
+    await promised((done) => this.#client.connect(done));
     return this;
   }
 
   async readRows(query: CompiledQuery): Promise<Stored[][]> {
-    return (await this.#send(query, (fields) => fields.map(valueOf))).rows;
+    const rows: Stored[][] = [];
+    const { request, count } = this.#send(query, this.setup.statementTimeout);
+    request.on('row', (fields: Field[]) => rows.push(fields.map(valueOf)));
+    await count;
+    return rows;
   }
 
-  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    const toRow = (fields: Field[]): Row =>
-      Object.fromEntries(fields.map(({ metadata, value }) => [metadata.colName, value])) as Row;
-    // Code written for Kysely expects several errors as a list.
-    return this.#send(query, toRow).catch((error) =>
-      Promise.reject(error instanceof AggregateError ? error.errors : error),
-    );
+  async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    const rows: Row[] = [];
+    const { request, count } = this.#send(query, this.setup.statementTimeout);
+    request.on('row', (fields: Field[]) => rows.push(toRow(fields)));
+    return { rows, numAffectedRows: BigInt(await count.catch(asKyselyThrows)) };
   }
 
-  #send<Row>({ sql, parameters }: CompiledQuery, toRow: (fields: Field[]) => Row): Promise<QueryResult<Row>> {
+  async *streamQuery<Row>(query: CompiledQuery, chunkSize: number): AsyncIterableIterator<QueryResult<Row>> {
+    if (!Number.isInteger(chunkSize) || chunkSize <= 0) throw new Error('chunkSize must be a positive integer');
+    const { request, count } = this.#send(query);
+    let isRunning = true;
+    const ended = count.catch(() => {}).then(() => ((isRunning = false), (request as EventEmitter).emit('ended')));
+    const rows: Row[] = [];
+    try {
+      for await (const [fields] of on(request, 'row', { close: ['ended'], highWaterMark: chunkSize }))
+        if (rows.push(toRow(fields)) === chunkSize) yield { rows: rows.splice(0) };
+      await count.catch(asKyselyThrows);
+      if (rows.length > 0) yield { rows };
+    } finally {
+      if (isRunning) this.#client.cancel();
+      request.resume();
+      await ended;
+    }
+  }
+
+  /** The rows are the request's `row` events. `count` settles once the connection is free again. */
+  #send({ sql, parameters }: CompiledQuery, timeout?: number): { request: Tedious.Request; count: Promise<number> } {
     const { library } = this;
-    const { statementTimeout } = this.setup;
-    return new Promise((resolve, reject) => {
-      const rows: Row[] = [];
+    let request!: Tedious.Request;
+    const count = new Promise<number>((resolve, reject) => {
       let timer: NodeJS.Timeout | undefined;
       let isLate = false;
-      const request = new library.Request(sql, (error, count) => {
+      let lastCount = 0;
+      request = new library.Request(sql, (error) => {
         clearTimeout(timer);
-        if (!error) return resolve({ rows, numAffectedRows: count === undefined ? undefined : BigInt(count) });
-        const isTimeout = isLate && (error as Tedious.RequestError).code === 'ECANCEL';
-        reject(
-          isTimeout
-            ? new library.RequestError(`Timeout: Request failed to complete in ${statementTimeout}ms`, 'ETIMEOUT')
-            : error,
-        );
+        if (!error) return resolve(lastCount);
+        // Babelfish keeps this setting if the batch is cut short, and would then refuse every other insert.
+        if (sql.includes('set identity_insert ')) this.discard();
+        if (!isLate || (error as Tedious.RequestError).code !== 'ECANCEL') return reject(error);
+        reject(new library.RequestError(`Timeout: Request failed to complete in ${timeout}ms`, 'ETIMEOUT'));
       });
+      // tedious adds up all counts. Those of a trigger's statements come before the statement's own.
+      request.on('doneInProc', (rows) => (lastCount = rows ?? lastCount));
       parameters.forEach((value, i) => addParameter(library, request, String(i + 1), value));
-      request.on('row', (fields: Field[]) => rows.push(toRow(fields)));
-      if (statementTimeout) timer = setTimeout(() => (isLate = this.#client.cancel()), statementTimeout);
+      if (timeout) timer = setTimeout(() => (isLate = this.#client.cancel()), timeout);
       this.#client.execSql(request);
     });
+    return { request, count };
   }
 
-  streamQuery<Row>(query: CompiledQuery, chunkSize: number): AsyncIterableIterator<QueryResult<Row>> {
-    return this.#kysely.streamQuery<Row>(query, chunkSize);
+  begin({ isolationLevel = 'read committed' }: TransactionSettings): Promise<void> {
+    this.#hasOtherLevel = isolationLevel !== 'read committed';
+    const level = this.library.ISOLATION_LEVEL[isolationLevel.toUpperCase().replace(' ', '_')];
+    return promised((done) => this.#client.beginTransaction(done, '', level));
   }
 
-  begin(settings: TransactionSettings): Promise<void> {
-    return this.#driver.beginTransaction(this.#kysely as never, settings);
+  async commit(): Promise<void> {
+    await promised((done) => this.#client.commitTransaction(done));
+    await this.#resetLevel();
   }
 
-  commit(): Promise<void> {
-    return this.#driver.commitTransaction(this.#kysely as never);
+  async rollback(): Promise<void> {
+    await promised((done) => this.#client.rollbackTransaction(done)).catch((error: Tedious.RequestError) => {
+      if (error.number !== NOTHING_TO_ROLL_BACK) throw error;
+    });
+    await this.#resetLevel();
   }
 
-  rollback(): Promise<void> {
-    return this.#driver.rollbackTransaction(this.#kysely as never);
+  /** It goes as a plain batch, since what a parameterised request sets ends with it. */
+  async #resetLevel(): Promise<void> {
+    if (!this.#hasOtherLevel) return;
+    const reset = 'set transaction isolation level read committed';
+    await promised((done) => this.#client.execSqlBatch(new this.library.Request(reset, done))).catch(() =>
+      this.discard(),
+    );
   }
 
   async cancel(): Promise<void> {
     this.#client.cancel();
   }
 
-  /** The flag is private. Without it, every failed statement is taken to have ended its transaction, which is safe. */
-  isInTransaction(): boolean {
-    return this.#client.inTransaction === true;
-  }
-
   async close(): Promise<void> {
-    if (this.#kysely) await this.#driver.releaseConnection(this.#kysely as never);
-    await this.#driver.destroy();
+    this.#client.close();
+    if (!this.#hasEnded) await once(this.#client, 'end');
   }
 }

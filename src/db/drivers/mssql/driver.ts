@@ -1,4 +1,3 @@
-import type * as Tarn from 'tarn';
 import type * as Tedious from 'tedious';
 import { mssql } from '../engines.js';
 import { CONNECT_TIMEOUT, type Driver, type DriverSettings } from '../driver.js';
@@ -11,18 +10,20 @@ import { type Setup, TediousConnection } from './connection.js';
 const PASSED_ON = ['cancelTimeout', 'connectionRetryInterval', 'maxRetriesOnTransientErrors', 'packetSize'];
 
 export function setupOf(url: string, settings: DriverSettings): Setup & { max?: number } {
-  const { parameters, host = 'localhost', port, user, password, database } = parseServerUrl(url);
+  const { parameters, host, port, user, password, database } = parseServerUrl(url);
   const isStrict = parameters.left.some(({ key, value }) => key === 'encrypt' && /^strict$/i.test(value));
+  // To JDBC `serverName` is the host. Beside a host it is, as to tedious, the name in the certificate.
+  const [server, instance] = (host ?? parameters.text('serverName', 'server') ?? 'localhost').split('\\');
   const serverName = parameters.text('hostNameInCertificate', 'serverName');
   const tls = tlsOf(parameters, settings, { alwaysVerifies: true, isImplied: true }) || undefined;
-  const [server, instance] = host.split('\\');
   const instanceName = parameters.text('instanceName') ?? instance;
   // tedious's connectTimeout is in milliseconds, and that of Microsoft's clients in seconds.
   const inMilliseconds = parameters.left.some(({ name }) => name === 'connectTimeout');
   const timeout = parameters[inMilliseconds ? 'whole' : 'seconds']('connectTimeout', 'loginTimeout');
   const requestTimeout = parameters.whole('requestTimeout');
   const options = {
-    ...(instanceName ? { instanceName } : { port: port ?? 1433 }),
+    // A port comes before an instance's name, which only serves to look one up.
+    ...(instanceName && port === undefined ? { instanceName } : { port: port ?? 1433 }),
     database,
     encrypt: tls !== undefined && (isStrict ? 'strict' : true),
     trustServerCertificate: tls?.options.rejectUnauthorized === false,
@@ -57,8 +58,7 @@ export const tedious: Driver = {
   async open(url, settings) {
     const setup = setupOf(url, settings);
     const library = await loadLibrary<typeof Tedious>('tedious', 'SQL Server', 'tedious tarn');
-    const tarn = await loadLibrary<typeof Tarn>('tarn', 'SQL Server', 'tedious tarn');
-    return new ConnectionPool(async () => new TediousConnection(library, tarn, setup).open(), {
+    return new ConnectionPool(async () => new TediousConnection(library, setup).open(), {
       max: setup.max,
       idleSeconds: 30,
     });

@@ -11,7 +11,7 @@ function typeOf({ TYPES }: typeof Tedious, value: unknown): Parameters<Tedious.R
   if (value instanceof Date) return TYPES.DateTime;
   if (typeof value === 'boolean') return TYPES.Bit;
   if (typeof value !== 'number') return value instanceof Uint8Array ? TYPES.VarBinary : TYPES.NVarChar;
-  if (!Number.isInteger(value)) return TYPES.Float;
+  if (!Number.isInteger(value) || Math.abs(value) >= 2 ** 63) return TYPES.Float;
   return (value | 0) === value ? TYPES.Int : TYPES.BigInt;
 }
 
