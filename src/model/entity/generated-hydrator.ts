@@ -1,4 +1,5 @@
 import { decoderFor } from '../../schema/decode.js';
+import { holdsPlainIntegers } from '../../schema/types.js';
 import { Cache, memoized } from '../../sql/cache.js';
 import type { Entity } from './entity.js';
 import { lacksJson, teachJson } from './json.js';
@@ -27,8 +28,9 @@ class Writer {
   #decoded({ at, column }: Shape['fields'][number]): string {
     const decoder = column && decoderFor(column);
     if (!decoder) return `row[${at}]`;
-    const isDone =
-      column.type === 'integer' ? `typeof (value = row[${at}]) === 'number' || value` : `(value = row[${at}])`;
+    const isDone = holdsPlainIntegers(column)
+      ? `typeof (value = row[${at}]) === 'number' || value`
+      : `(value = row[${at}])`;
     return `(${isDone} === null ? value : ${this.#use(decoder)}(value))`;
   }
 

@@ -1,5 +1,6 @@
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
+import { typeTraits } from '../../schema/types.js';
 import type { Entity } from './entity.js';
 import type { Layout } from './state.js';
 
@@ -24,8 +25,9 @@ export function layoutOf({ fields, nested, loaded }: Shape): Layout {
 
 /** Whether a column's values may be of a kind that JSON lacks. */
 export function mayLackJson(column: Column | undefined): boolean {
-  return !column || ['integer', 'float', 'binary', 'other'].includes(column.type);
+  return !column || typeTraits(column).mayLackJson;
 }
 
 /** Whether the value that the driver gave is the very one that the entity holds, and can be edited in place. */
-export const isShared = (column: Column | undefined): boolean => column?.type === 'other';
+export const isShared = (column: Column | undefined): boolean =>
+  column !== undefined && typeTraits(column).form === 'raw';

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isOperationNodeSource } from 'kysely';
 import type { Column } from '../../schema/column.js';
 import { decode, type Stored } from '../../schema/decode.js';
-import { encode } from '../../schema/encode.js';
+import { copyOfOwn, encode, isSameOwn } from '../../schema/encode.js';
 import { Cache, memoized } from '../../sql/cache.js';
 import { isPlainObject } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
@@ -143,7 +143,7 @@ function deepCopy(value: unknown): unknown {
 export function copyOf(value: unknown): unknown {
   if (typeof value !== 'object') return value;
   try {
-    return deepCopy(value);
+    return copyOfOwn(value) ?? deepCopy(value);
   } catch (error) {
     // What overflows the stack is too deep to be saved, so its edits need no tracking.
     if (error instanceof RangeError) return value;
@@ -156,7 +156,9 @@ const MAX_DEPTH = 100_000;
 
 export function isSame(first: unknown, second: unknown): boolean {
   if (first === second) return true;
-  if (typeof first !== 'object' || typeof second !== 'object') return Object.is(first, second);
+  if (typeof first !== 'object' && typeof second !== 'object') return Object.is(first, second);
+  const asEncoded = isSameOwn(first, second) ?? isSameOwn(second, first);
+  if (asEncoded !== undefined || typeof first !== typeof second) return asEncoded ?? false;
   if (first instanceof Date && second instanceof Date) return Object.is(first.getTime(), second.getTime());
   // A list in place of recursion, since stored JSON may be of any depth.
   const pairs: [unknown, unknown, number][] = [[first, second, 0]];
