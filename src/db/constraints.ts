@@ -44,7 +44,13 @@ const nonEmpty = (list: readonly string[]): readonly string[] | undefined => (li
 
 /** Those of the names that are columns, which drops the other words of an expression. */
 function fieldsOf(table: ReflectedTable, names: readonly string[]): readonly string[] | undefined {
-  const fields = names.flatMap((name) => table.columns.find(({ nativeName }) => nativeName === name)?.name ?? []);
+  // Babelfish gives them in lower case.
+  const named = (name: string): string | undefined =>
+    (
+      table.columns.find(({ nativeName }) => nativeName === name) ??
+      table.columns.find(({ nativeName }) => nativeName.toLowerCase() === name)
+    )?.name;
+  const fields = names.flatMap((name) => named(name) ?? []);
   return nonEmpty([...new Set(fields)]);
 }
 

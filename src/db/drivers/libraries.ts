@@ -6,7 +6,6 @@ async function importBundled(name: string): Promise<unknown> {
     if (name === 'pg') return await import('pg');
     if (name === 'mysql2') return await import('mysql2');
     if (name === 'tedious') return await import('tedious');
-    if (name === 'tarn') return await import('tarn');
     if (name === 'better-sqlite3') return await import('better-sqlite3');
   } catch {
     // The caller has the error that says why.

@@ -129,15 +129,15 @@ function decoded(part: string): string | undefined {
   }
 }
 
-/** `sqlserver://host:1433;database=blog;password={a;b}`, as JDBC and Prisma write it. */
+/** `sqlserver://host:1433;database=blog;password={a;b}`, as JDBC and Prisma write it. In braces, `}}` is one brace. */
 function splitAtSemicolons(url: string): [string, [string, string][]] {
   const [, start, rest] = /^((?:mssql|sqlserver):\/\/[^;@/?]*);([\w ]+=.*|)$/is.exec(url) ?? [];
   if (start === undefined) return [url, []];
   const entries: [string, string][] = [];
-  const entry = /([\w ]+)=((?:\{[^{}]*\}|[^;{])*)(?:;|$)/y;
+  const entry = /([\w ]+)=((?:\{(?:[^}]|\}\})*\}(?!\})|[^;{])*)(?:;|$)/y;
   while (entry.lastIndex < rest.length) {
     const [, name, value] = entry.exec(rest) ?? malformed();
-    entries.push([name, value.replace(/\{([^{}]*)\}/g, '$1')]);
+    entries.push([name, value.replace(/\{((?:[^}]|\}\})*)\}/g, (_all, text: string) => text.replaceAll('}}', '}'))]);
   }
   return [start, entries];
 }
@@ -146,7 +146,10 @@ export function parseServerUrl(text: string): ServerUrl {
   const [start, entries] = splitAtSemicolons(text);
   // With a socket among the parameters, the host may be empty, which the parser takes only where no user is named.
   const hasNoHost = /^\w+:\/\/[^/?#]*@\//.test(start);
-  const whole = hasNoHost ? start.replace('@/', '@socket/') : start;
+  // SQL Server's `host\instance` is no host to the parser.
+  const whole = hasNoHost
+    ? start.replace('@/', '@socket/')
+    : start.replace(/^(?:mssql|sqlserver):\/\/[^/?#]*/i, (head) => head.replaceAll('\\', '%5C'));
   const url = URL.canParse(whole) ? new URL(whole) : malformed();
   // These would be the rest of a password that starts with digits, which were taken for a port.
   if (!url.username && [url.pathname, url.hash, ...url.searchParams.keys()].some((part) => part.includes('@')))
@@ -154,7 +157,7 @@ export function parseServerUrl(text: string): ServerUrl {
   // A fragment would hide the parameters after it.
   if (/[?&]/.test(url.hash)) malformed();
   const parameters = new Parameters([...entries, ...url.searchParams]);
-  const port = parameters.whole('port') ?? (url.port ? Number(url.port) : undefined);
+  const port = parameters.whole('port', 'portNumber') ?? (url.port ? Number(url.port) : undefined);
   if (port! > 65_535) refuseValue('port', 'a number up to 65535');
   const inPath = decoded(url.pathname.slice(1));
   return {
