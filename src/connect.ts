@@ -14,9 +14,8 @@ import { EagerLoader } from './read/load/eager-loader.js';
 import { checkTableClass, Locator } from './orm/locator.js';
 import { Orm } from './orm/orm.js';
 import { Writer } from './write/writer.js';
-import { Catalog } from './schema/catalog.js';
-import { assembleTables } from './schema/reflection.js';
-import { camelCase } from './sql/inflect.js';
+import { openCatalog } from './orm/open-catalog.js';
+import type { Catalog } from './schema/catalog.js';
 import type { Context } from './orm/table/context.js';
 
 /** The value is never shown, since it may hold a password. */
@@ -89,17 +88,10 @@ export async function connect(source: Source, options: ConnectOptions = {}): Pro
   }
   const writers = await Promise.all(primaries.map((one) => open(one, 'primary')));
   const database = new Database(writers, await Promise.all(replicas.map((one) => open(one, 'replica'))));
-  const catalog = new Catalog(async (schemas) => {
-    const rows = await database.read('refreshSchema', (transaction) =>
-      dialect.reflect((transaction ?? database.primary).runner('refreshSchema'), schemas),
-    );
-    for (const pool of pools) pool.forgetStatements?.();
-    return assembleTables(rows, dialect, naming && camelCase);
-  }, dialect.foldName);
-  database.describeWith(catalog);
+  let catalog: Catalog;
   try {
     await checkVersion(dialect, database);
-    await catalog.refresh();
+    catalog = await openCatalog(database, pools, options);
   } catch (error) {
     await database.close(ownsDriver).catch(() => {});
     throw error;

@@ -22,6 +22,8 @@ export interface ConnectOptions<Classes extends TableClasses = TableClasses> ext
   naming?: 'camelCase';
   /** Whether a saved entity gets every column as it was stored, with defaults and what triggers set. Off unless set. */
   readBack?: boolean;
+  /** The file that `partitionable schema` wrote, as parsed JSON, text or bytes. With it, connecting reflects nothing. */
+  schemaCache?: object | string;
   /** Called after each statement, for logs and tracing. */
   onStatement?: StatementHook;
 }
@@ -40,6 +42,7 @@ export function checkSettings(options: ConnectOptions, ownsDriver: boolean): voi
     'failover',
     'naming',
     'readBack',
+    'schemaCache',
     'onStatement',
     ...DRIVER_OPTIONS,
   ]);
