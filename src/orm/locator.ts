@@ -171,6 +171,7 @@ export class Locator implements TableLocator {
       alias,
       table: () => hint?.() ?? this.#tableNamed(names),
       origins,
+      aliases: [...new Set([alias, ...(origin?._aliases ?? [...shared, own])])].filter(Boolean),
       context: this.context,
     });
     // It is known before initialize() runs, so that two tables can refer to each other there.

@@ -57,6 +57,8 @@ export interface TableConfig {
   /** @internal The tables whose scopes hold for it too. */
   readonly origins: () => readonly Table[];
   /** @internal */
+  readonly aliases: readonly string[];
+  /** @internal */
   readonly context: Context;
 }
 

@@ -52,6 +52,8 @@ export abstract class TableDefinition {
   readonly _context: Context;
   /** @internal */
   readonly _scopes: Scopes;
+  /** @internal Its alias, then those that its class may use for it: `TopComments`, `Comments`. */
+  readonly _aliases: readonly string[];
   readonly #alias: string;
   readonly #schema: TableSchema;
   readonly #associations = new Map<string, Association>();
@@ -74,6 +76,7 @@ export abstract class TableDefinition {
     this._context = config.context;
     this._scopes = new Scopes(this._table, config.origins);
     this.#alias = config.alias;
+    this._aliases = config.aliases;
     this.#conventionalTable = config.table;
     this.#schema = new TableSchema(config.context.catalog, this);
   }

@@ -126,12 +126,8 @@ export class Scopes {
 
   #bare(field: string): string {
     const dot = field.indexOf('.');
-    const isOurs = dot > 0 && this.#answersTo(field.slice(0, dot));
+    const isOurs = dot > 0 && this.table._aliases.includes(field.slice(0, dot));
     return isOurs ? field.slice(dot + 1) : field;
-  }
-
-  #answersTo(alias: string): boolean {
-    return alias === this.table.getAlias() || this.origins().some((origin) => origin._scopes.#answersTo(alias));
   }
 
   #path(name: string): string {
