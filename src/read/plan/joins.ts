@@ -1,6 +1,6 @@
 import type { Link } from '../../model/association/link.js';
 import type { JoinedTable } from '../top-n/limited-join.js';
-import type { Joined, Loaded } from '../prepare/prepared.js';
+import type { Joined, Loaded, Prepared } from '../prepare/prepared.js';
 import { ConditionParser, type Equality } from '../../model/query/conditions.js';
 import { withoutLiterals } from '../../model/query/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
@@ -119,12 +119,13 @@ export class FromClause {
     return { type: 'inner', table: source.table, on, ...candidates };
   }
 
-  #parse(source: Source, path: string, inputs: readonly unknown[]): Filter {
-    if (inputs.length === 0) return { conditions: [], equalities: [], looksBeyond: false, terms: [], outside: [] };
+  #parse(source: Source, { path, table }: Prepared, inputs: readonly unknown[], scopes: readonly unknown[]): Filter {
+    if (inputs.length + scopes.length === 0)
+      return { conditions: [], equalities: [], looksBeyond: false, terms: [], outside: [] };
     const found: Term[] = [];
     const resolver = new Resolver(source, path, 'column', found);
     const parser = new ConditionParser(resolver);
-    const conditions = parser.parse(inputs);
+    const conditions = [...parser.parse(inputs), ...parser.parseScopes(table, scopes)];
     this.hasExpression ||= resolver.hasExpression;
     const { looksBeyond, hasExpression } = resolver;
     const named = looksBeyond ? found.filter((term) => term.source && !source.family().includes(term.source)) : [];
@@ -139,7 +140,7 @@ export class FromClause {
   }
 
   #filterOf({ source, find, joined }: Node): Filter {
-    const filter = this.#parse(source, find.path, find.state.conditions);
+    const filter = this.#parse(source, find, find.state.conditions, find.state.scopes);
     for (const { join: association, node } of joined) {
       if (association.role !== 'absent') continue;
       filter.terms = undefined;
@@ -163,7 +164,7 @@ export class FromClause {
       );
     });
     for (const { entry, source: other, table } of manual) {
-      const { conditions, equalities, outside } = this.#parse(other, find.path, [entry.conditions]);
+      const { conditions, equalities, outside } = this.#parse(other, find, [entry.conditions], []);
       const settled = equalities.flatMap(({ term, to }) => {
         if (term.source === other) return !to || (to.source && to.source !== other) ? [{ term, to }] : [];
         return to?.source === other && term.source ? [{ term: to, to: term }] : [];

@@ -29,6 +29,7 @@ const UNPLANNED: ReadonlySet<string> = new Set<keyof QueryState>([
   'cursors',
   'beforeCursors',
   'finish',
+  'liftedScopes',
 ]);
 const DEFAULTS: readonly unknown[] = Object.values(emptyState());
 
@@ -131,7 +132,8 @@ export class QueryShape {
       const value = state[name as keyof QueryState];
       if (value === DEFAULTS[i++] || UNPLANNED.has(name)) continue;
       this.tokens.push(name);
-      if (name === 'conditions' || name === 'having') copy[name] = this.#conditions(value, -1) as unknown[];
+      if (name === 'conditions' || name === 'having' || name === 'scopes')
+        copy[name] = this.#conditions(value, -1) as unknown[];
       else if (name === 'joins') copy.joins = this.#list(state.joins, this.#join);
       else copy[name] = this.#input(value, -1);
     }
