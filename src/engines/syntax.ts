@@ -65,8 +65,8 @@ export class Syntax {
     return sql`(${select})`;
   }
 
-  /** Undefined if this version cannot. */
-  locking(alias: Sql, lock: RowLock, _version: Version): Locking | undefined {
+  /** Text says why this version cannot. */
+  locking(alias: Sql, lock: RowLock, _version: Version): Locking | string {
     return { clause: sql`for ${text(lock.shared ? 'share' : 'update')} of ${alias}${whenLocked(lock)}` };
   }
 }

@@ -5,7 +5,7 @@ import type { Version } from '../version.js';
 export class PostgresSyntax extends Syntax {
   override readonly nullsSortFirst = false;
 
-  override locking(alias: Sql, lock: RowLock, version: Version): Locking | undefined {
+  override locking(alias: Sql, lock: RowLock, version: Version): Locking | string {
     if (!lock.keepsKey) return super.locking(alias, lock, version);
     return { clause: sql`for no key update of ${alias}${whenLocked(lock)}` };
   }

@@ -106,10 +106,8 @@ function withGroupsSought(plan: Plan, statement: Statement, range: RowRange): Pl
 function lockingOf({ state: { lock }, table, path }: Prepared): Locking | undefined {
   const { dialect } = table._context;
   const locking = lock && dialect.syntax.locking(dialect.quote(table.getAlias()), lock, dialect.version);
-  if (locking || !lock) return locking;
-  throw new QueryError(
-    `${path}: ${dialect.label} ${dialect.version.text} has no skipLocked or noWait. Call forUpdate() without them.`,
-  );
+  if (typeof locking === 'string') throw new QueryError(`${path}: ${locking}`);
+  return locking;
 }
 
 function locked(plan: Plan, statement: Statement, { hint = EMPTY, clause, spreads }: Locking): Plan {
