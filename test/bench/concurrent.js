@@ -6,19 +6,20 @@ import { median, shuffled } from './race.js';
 export const CALLERS = 32;
 export const POOL = 10;
 const ROUNDS = 5;
+const REQUESTS = groups.requests.filter(({ name }) => name !== 'pages');
 
 /** Callers that each make the calls get, detail and feed in turn, with no pause. Contenders take turns. */
 export async function measureConcurrent(entries, seconds) {
-  const inputs = groups.requests.map(inputsOf);
+  const inputs = REQUESTS.map(inputsOf);
   const results = [];
   for (const { contender, sessions, error } of entries) {
     try {
       if (error) throw error;
-      const ways = await Promise.all(groups.requests.map((cell) => waysOf(sessions[0], cell)));
+      const ways = await Promise.all(REQUESTS.map((cell) => waysOf(sessions[0], cell)));
       if (!ways.every(Boolean)) continue;
       const runs = [];
       for (const [i, own] of ways.entries()) runs.push(own[await fastestOf(own, inputs[i], seconds / 10)]);
-      for (const [i, cell] of groups.requests.entries()) await check(cell, runs[i], inputs[i]);
+      for (const [i, cell] of REQUESTS.entries()) await check(cell, runs[i], inputs[i]);
       results.push({ contender: contender.name, runs, rates: [], tails: [] });
     } catch (error) {
       results.push({ contender: contender.name, ...failure(error) });

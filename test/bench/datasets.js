@@ -2,9 +2,19 @@
 
 const BY_VOTES = 'comments (article_id, votes DESC, id)';
 
-/** `comments` and `links` count per article. */
+const blog = { articles: 4_000, comments: 20, indexes: [BY_VOTES, 'articles (created)'] };
+
+/** A table with a foreign key, an index and a row, as a large application has hundreds of. */
+const otherTable = (n, { keyType, timestampType }) => [
+  `CREATE TABLE other_${n} (id ${keyType}, author_id integer, name varchar(100), price decimal(10, 2), notes text,
+    created ${timestampType}, FOREIGN KEY (author_id) REFERENCES authors (id))`,
+  `CREATE INDEX other_${n}_index ON other_${n} (author_id, created)`,
+  `INSERT INTO other_${n} (author_id, name, created) VALUES (1, 'name', '2024-01-01 00:00:00')`,
+];
+
+/** `comments` and `links` count per article. `more(engine)` gives statements that are run once the rows are in. */
 export const datasets = {
-  blog: { articles: 4_000, comments: 20, indexes: [BY_VOTES, 'articles (created)'] },
+  blog,
   medium: { articles: 2_000, comments: 100, indexes: [BY_VOTES, 'articles (author_id, score DESC, id)'] },
   wide: { articles: 20_000, comments: 5, indexes: [BY_VOTES] },
   deep: { articles: 200, comments: 2_500, indexes: [BY_VOTES] },
@@ -17,6 +27,21 @@ export const datasets = {
     articles: 20_000,
     comments: 4,
     indexes: [BY_VOTES, 'articles (created)', 'articles_tags (article_id, tag_id)'],
+    isWritten: true,
+  },
+  unique: { ...blog, isWritten: true, more: () => ['CREATE UNIQUE INDEX unique_body ON comments (body)'] },
+  tenants: {
+    ...blog,
+    isWritten: true,
+    more: () =>
+      ['authors', 'articles', 'comments'].map(
+        (table) => `ALTER TABLE ${table} ADD tenant_id integer NOT NULL DEFAULT 1`,
+      ),
+  },
+  many: {
+    articles: 100,
+    indexes: [],
+    more: (engine) => Array.from({ length: 395 }, (_, n) => otherTable(n, engine)).flat(),
   },
 };
 

@@ -2,7 +2,8 @@ import { check, WrongRowsError } from './check.js';
 import { race, turn } from './race.js';
 
 const HEAT_SHARE = 0.25;
-const STEADY_SECONDS = 2;
+// The other groups run on code that the requests have warmed up.
+const STEADY_SECONDS = { requests: 1.5, writes: 1.5, features: 1.5, grid: 0.4, questions: 0.4 };
 // A way that takes this many times as long as the quickest, in a first try, is left out of the heat.
 const HOPELESS = 2.5;
 
@@ -48,7 +49,9 @@ export async function measure(cell, entries, db, seconds) {
   }
   const runners = results.flatMap(({ runs }) => (runs ? [runs] : []));
   const times =
-    runners.length > 0 ? await race(runners, nextInput, seconds, { steadySeconds: STEADY_SECONDS, tidy }) : [];
+    runners.length > 0
+      ? await race(runners, nextInput, seconds, { steadySeconds: STEADY_SECONDS[cell.group], tidy })
+      : [];
   await tidy?.();
   return results.map(({ runs, ...result }) => (runs ? { ...result, ms: times.shift() } : result));
 }

@@ -1,11 +1,24 @@
-import { connect } from '../../dist/index.js';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { camelCase } from './check.js';
 
-export async function open(engine, url, { max, ...options }) {
-  const orm = await connect(url, { ...(max && { pool: { max } }), ...options });
+const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
+const TENANT = { tenant_id: 1 };
+
+export async function open(engine, url, settings) {
+  const { build = CHECKOUT, max, schemaCache, hasFewPages, hasRules, hasScopes, isOnKysely, ...options } = settings;
+  const { connect } = await import(pathToFileURL(join(build, 'dist/index.js')));
+  const kysely = isOnKysely && (await (await import('./plain-kysely.js')).kyselyOn(engine, url));
+  const orm = await connect(kysely || url, {
+    ...(max && { pool: { max } }),
+    ...(schemaCache && { schemaCache }),
+    ...options,
+  });
   const [authors, articles, comments] = ['Authors', 'Articles', 'Comments'].map((alias) => orm.get(alias));
   const tables = { authors, articles };
   const [ARTICLE_ID, AUTHOR_ID] = ['article_id', 'author_id'].map((name) => (options.naming ? camelCase(name) : name));
+
+  if (hasScopes) for (const table of [authors, articles, comments]) table.addScope('tenant', () => ({ ...TENANT }));
 
   // Each is declared by the first cell that needs it.
   const topComments = { className: 'Comments', limit: 3, sort: { votes: 'DESC', id: 'ASC' } };
@@ -70,6 +83,25 @@ export async function open(engine, url, { max, ...options }) {
           .limit(20)
           .toArray(),
       ),
+    pages: () =>
+      using(['TopComments'], async ({ page, ofFew }) => {
+        const query = articles.find().contain('TopComments').orderBy('id');
+        const { items, totalCount } = await query.paginate({ page: hasFewPages ? ofFew : page, limit: 10 });
+        return { items, totalCount };
+      }),
+    'tenant-feed'() {
+      if (hasScopes) return cells.feed();
+      return using(['Authors', 'TopComments'], ({ after, votes }) =>
+        articles
+          .find()
+          .where({ 'Articles.created >': after, 'Articles.tenant_id': TENANT.tenant_id })
+          .contain('Authors', (query) => query.where({ 'Authors.tenant_id': TENANT.tenant_id }))
+          .contain('TopComments', (query) => query.where({ 'votes >=': votes, ...TENANT }))
+          .orderBy('Articles.created')
+          .limit(20)
+          .toArray(),
+      );
+    },
     load({ root, parents, relations }) {
       const [first, second] = relations.map((relation) => relation.alias);
       const run = using([first], ({ skipped }) => after(tables[root], skipped, parents).contain(path).toArray());
@@ -106,10 +138,22 @@ export async function open(engine, url, { max, ...options }) {
         return articles.saveOrFail(articles.newEntity(input, { associated: ['Comments'] }));
       }),
     thousand: () => (rows) => comments.saveMany(comments.newEntities(named ? rows.map(named) : rows)),
+    'tenant-save': () => (comment) =>
+      comments.saveOrFail(comments.newEntity(hasScopes ? { ...comment } : { ...comment, ...TENANT })),
+    checked() {
+      if (hasRules) {
+        comments.belongsTo('Articles');
+        const rules = comments.rulesChecker();
+        rules.add(rules.isUnique(['body']));
+        rules.add(rules.existsIn(['article_id'], 'Articles'));
+      }
+      return (rows) => comments.saveManyOrFail(comments.newEntities(rows));
+    },
     async links() {
       const tags = await orm.get('Tags').find().orderBy('id').toArray();
       return using(['Tags'], async ({ id }) => articles.Tags.link(await articles.get(id), tags));
     },
   };
-  return { cells, allComments: () => comments.find().toArray(), close: () => orm.close() };
+  const close = () => orm.close().then(() => kysely && kysely.destroy());
+  return { cells, allComments: () => comments.find().toArray(), close };
 }

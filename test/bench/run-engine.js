@@ -1,4 +1,5 @@
 // One engine's cells. main.js gives each engine a process, since a server's code is optimised for one engine too.
+import { measureConnect, measureFirstCalls, measureImports, measureStart } from './cold.js';
 import { measureConcurrent, POOL } from './concurrent.js';
 import { measureHeap } from './heap.js';
 import { measure } from './measure.js';
@@ -21,7 +22,7 @@ async function withEntries(cell, { dataset = cell.dataset, count = SESSIONS, max
       const entry = { contender, sessions: [] };
       entries.push(entry);
       try {
-        while (entry.sessions.length < count) entry.sessions.push(await contender.open(engine.name, url, max));
+        while (entry.sessions.length < count) entry.sessions.push(await contender.open(engine.name, url, { max }));
       } catch (error) {
         entry.error = error;
       }
@@ -32,7 +33,18 @@ async function withEntries(cell, { dataset = cell.dataset, count = SESSIONS, max
   }
 }
 
+const entering = (cell) => contenders.filter(({ enters }) => enters(cell, engine.name));
+// Preparing its queries is not what a process does first.
+const fromCold = (name) => entering({ name }).filter((one) => one.name !== 'drizzle-prepared');
+
 const extras = {
+  import: () => measureImports(contenders),
+  start: async () => measureStart(fromCold('start'), engine.name, await scratch.urlOf('blog')),
+  first: async () => measureFirstCalls(fromCold('first'), engine.name, await scratch.urlOf('written')),
+  async connect() {
+    const among = entering({ name: 'connect', oursOnly: true }).filter(({ name }) => name !== 'hand');
+    return measureConnect(among, engine.name, await scratch.urlOf('many'));
+  },
   concurrent: () =>
     engine.name === 'sqlite'
       ? []

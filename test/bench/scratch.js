@@ -22,7 +22,7 @@ export class Scratch {
 
   async urlOf(dataset) {
     // Names of its own keep a throwaway run from dropping what another run is using or has kept.
-    const isKept = this.#keep && dataset !== 'written';
+    const isKept = this.#keep && !datasets[dataset].isWritten;
     const database = `partitionable_bench_${isKept ? 'kept' : process.pid}_${dataset}`;
     const url = this.#engine.urlOf(database);
     if (this.#databases.has(database)) return url;
@@ -62,6 +62,7 @@ async function seed(engine, url, dataset) {
     for (const [number, index] of datasets[dataset].indexes.entries()) {
       await db.query(`CREATE INDEX index_${number} ON ${index}`);
     }
+    for (const statement of datasets[dataset].more?.(engine) ?? []) await db.query(statement);
     for (const table of Object.keys(schema)) await db.query(engine.analyze(table));
     await db.query(`CREATE TABLE seeded AS SELECT '${STAMP}' AS stamp`);
   } finally {

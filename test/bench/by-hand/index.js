@@ -29,6 +29,19 @@ const requests = ({ prepare, seeks }) => ({
       return article;
     };
   },
+  pages() {
+    const fetch = prepare(`SELECT ${sql.list('articles', 'p')} FROM articles p ORDER BY p.id LIMIT 10 OFFSET $1`);
+    const count = prepare('SELECT count(*) FROM articles');
+    return mapValues(seeks, (seek) => {
+      const fetchComments = seek(topComments);
+      return async ({ page }) => {
+        // MySQL takes no offset that is bound as a double.
+        const items = (await fetch([String((page - 1) * 10)])).map((row) => readers.articles(row, 0));
+        attach(items, topComments, await fetchComments(items.map(({ id }) => id)));
+        return { items, totalCount: Number((await count())[0][0]) };
+      };
+    });
+  },
   feed() {
     const fetch = prepare(`
       SELECT ${sql.list('articles', 'p')}, a.id, a.name FROM articles p LEFT JOIN authors a ON a.id = p.author_id

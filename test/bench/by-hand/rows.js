@@ -4,7 +4,7 @@ import { columnsOf } from '../datasets.js';
 const twoDigits = (text, at) => (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
 
 // Quicker than Date's own parser on 'YYYY-MM-DD HH:MM:SS'.
-function toDate(value) {
+export function toDate(value) {
   if (typeof value !== 'string') return value;
   const year = twoDigits(value, 0) * 100 + twoDigits(value, 2);
   const day = Date.UTC(year, twoDigits(value, 5) - 1, twoDigits(value, 8));

@@ -30,6 +30,14 @@ const requests = [
         (article) => ({ ...article, author: rowOf('blog', 'authors', article.author_id) }),
       ),
   }),
+  cell('pages', 'blog', '`paginate()` over 300 pages in turn: 10 articles with the top 3 comments, and the total', {
+    // The 20 pages of `ofFew` are spread over the same range, so the offsets cost the engine the same. The first agree.
+    input: (n) => ({ page: ((n + 14) % 300) + 1, ofFew: (n % 20) * 15 + 1 }),
+    answer: ({ page }) => ({
+      items: withChildren('blog', rowsAfter('blog', 'articles', (page - 1) * 10, 10), [topComments]),
+      totalCount: BLOG,
+    }),
+  }),
 ];
 
 const skipping = (dataset, root, parents) => (n) => ({ skipped: hash(n, 7) % (rowCount(dataset, root) - parents + 1) });
@@ -124,7 +132,19 @@ const writes = [
   }),
 ];
 
-export const groups = { requests, grid, questions, writes };
+const like = (other, name, dataset, rest) => ({ ...other, name, kind: name, dataset, oursOnly: true, ...rest });
+const NEW_IDS = 1_000_000;
+
+// Each is run with a feature and without. The rows are those of the blog, and the read comes before any is added.
+const features = [
+  like(requests[2], 'tenant-feed', 'tenants'),
+  like(writes[0], 'tenant-save', 'tenants'),
+  like(writes[2], 'checked', 'unique', {
+    input: (n) => Array.from({ length: 1_000 }, (_, i) => values.comments(NEW_IDS + n * 1_000 + i, BLOG)),
+  }),
+];
+
+export const groups = { requests, grid, questions, writes, features };
 export const cells = Object.entries(groups).flatMap(([group, list]) =>
   list.map((one) => Object.assign(one, { group })),
 );

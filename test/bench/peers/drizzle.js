@@ -1,50 +1,56 @@
 // Relational queries with compiled mappers, either built for each call or prepared once with placeholders.
-import Database from 'better-sqlite3';
-import { defineRelations, eq, sql } from 'drizzle-orm';
-import { drizzle as onSqlite } from 'drizzle-orm/better-sqlite3';
-import * as mysqlCore from 'drizzle-orm/mysql-core';
-import { drizzle as onMysql } from 'drizzle-orm/mysql2';
-import { drizzle as onPostgres } from 'drizzle-orm/node-postgres';
-import * as pgCore from 'drizzle-orm/pg-core';
-import * as sqliteCore from 'drizzle-orm/sqlite-core';
+import { count, defineRelations, eq, sql } from 'drizzle-orm';
 import { toText } from '../by-hand/rows.js';
-import { fileOf } from '../engines/sqlite.js';
 
-const mysql = {
-  table: mysqlCore.mysqlTable,
-  key: () => mysqlCore.int().primaryKey().autoincrement(),
-  integer: mysqlCore.int,
-  text: mysqlCore.text,
-  timestamp: mysqlCore.datetime,
-  connect: onMysql,
-  withKeys: (insert) => insert.$returningId(),
-};
 const returning = (insert, table) => insert.returning({ id: table.id });
 
+async function mysql() {
+  const [core, { drizzle }] = await Promise.all([import('drizzle-orm/mysql-core'), import('drizzle-orm/mysql2')]);
+  return {
+    table: core.mysqlTable,
+    key: () => core.int().primaryKey().autoincrement(),
+    integer: core.int,
+    text: core.text,
+    timestamp: core.datetime,
+    connect: drizzle,
+    withKeys: (insert) => insert.$returningId(),
+  };
+}
+
+// Each loads only its own modules, as an application does, since the start of a process is timed too.
 const dialects = {
   mysql,
   mariadb: mysql,
-  postgres: {
-    table: pgCore.pgTable,
-    key: () => pgCore.integer().primaryKey().generatedByDefaultAsIdentity(),
-    integer: pgCore.integer,
-    text: pgCore.varchar,
-    timestamp: pgCore.timestamp,
-    connect: onPostgres,
-    withKeys: returning,
+  async postgres() {
+    const [core, { drizzle }] = await Promise.all([import('drizzle-orm/pg-core'), import('drizzle-orm/node-postgres')]);
+    return {
+      table: core.pgTable,
+      key: () => core.integer().primaryKey().generatedByDefaultAsIdentity(),
+      integer: core.integer,
+      text: core.varchar,
+      timestamp: core.timestamp,
+      connect: drizzle,
+      withKeys: returning,
+    };
   },
-  sqlite: {
-    table: sqliteCore.sqliteTable,
-    key: () => sqliteCore.integer().primaryKey(),
-    integer: sqliteCore.integer,
-    text: sqliteCore.text,
-    timestamp: sqliteCore.customType({
-      dataType: () => 'datetime',
-      fromDriver: (text) => new Date(`${text}Z`),
-      toDriver: toText,
-    }),
-    connect: (url, config) => onSqlite({ client: new Database(fileOf(url)), ...config }),
-    withKeys: returning,
+  async sqlite() {
+    const [core, { drizzle }] = await Promise.all([
+      import('drizzle-orm/sqlite-core'),
+      import('drizzle-orm/better-sqlite3'),
+    ]);
+    return {
+      table: core.sqliteTable,
+      key: () => core.integer().primaryKey(),
+      integer: core.integer,
+      text: core.text,
+      timestamp: core.customType({
+        dataType: () => 'datetime',
+        fromDriver: (text) => new Date(`${text}Z`),
+        toDriver: toText,
+      }),
+      connect: (url, config) => drizzle(url.slice('sqlite:'.length), config),
+      withKeys: returning,
+    };
   },
 };
 
@@ -82,7 +88,7 @@ const TOP = { limit: 3, orderBy: { votes: 'desc', id: 'asc' } };
 const placeholders = new Proxy({}, { get: (_, name) => sql.placeholder(name) });
 
 export async function open(engine, url, { prepared }) {
-  const dialect = dialects[engine];
+  const dialect = await dialects[engine]();
   const { relations, articles, comments, links } = schemaFor(dialect);
   const db = dialect.connect(url, { relations, jit: true });
   const insert = (on, table, rows) => dialect.withKeys(on.insert(table).values(rows), table);
@@ -115,6 +121,13 @@ export async function open(engine, url, { prepared }) {
       );
       // A placeholder in a condition does not pass through its column's encoder.
       return prepared ? ({ after, votes }) => run({ after: toText(after), votes }) : run;
+    },
+    pages() {
+      const find = call('pages', ({ offset }) =>
+        db.query.articles.findMany({ orderBy: { id: 'asc' }, limit: 10, offset, with: { top_comments: TOP } }),
+      );
+      const total = call('total', () => db.select({ totalCount: count() }).from(articles));
+      return async ({ page }) => ({ items: await find({ offset: (page - 1) * 10 }), ...(await total({}))[0] });
     },
     load: ({ name, root, parents, relations }) =>
       call(name, ({ skipped }) =>

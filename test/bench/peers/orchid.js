@@ -61,6 +61,14 @@ const CALLS = {
       })
       .order('created')
       .limit(20),
+  pages: async (db, { page }) => ({
+    items: await db.articles
+      .select('*', { top_comments: top })
+      .order('id')
+      .limit(10)
+      .offset((page - 1) * 10),
+    totalCount: await db.articles.count(),
+  }),
   load: (db, { skipped }, { root, parents, relations }) =>
     selectNested(db[root], relations)
       .where({ id: { gt: skipped } })

@@ -3,17 +3,27 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { PrismaBetterSqlite3 } from '@prisma/adapter-better-sqlite3';
-import { PrismaMariaDb } from '@prisma/adapter-mariadb';
-import { PrismaPg } from '@prisma/adapter-pg';
-import { fileOf } from '../engines/sqlite.js';
 
 const require = createRequire(import.meta.url);
 
-const mysql = { provider: 'mysql', adapter: (url) => new PrismaMariaDb(url) };
+// Each loads only its own adapter, as an application does, since the start of a process is timed too.
+const mysql = {
+  provider: 'mysql',
+  adapter: async (url) => new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(url),
+};
 const ENGINES = {
-  sqlite: { provider: 'sqlite', adapter: (url) => new PrismaBetterSqlite3({ url: `file:${fileOf(url)}` }) },
-  postgres: { provider: 'postgresql', adapter: (url) => new PrismaPg({ connectionString: url }), joins: true },
+  sqlite: {
+    provider: 'sqlite',
+    adapter: async (url) =>
+      new (await import('@prisma/adapter-better-sqlite3')).PrismaBetterSqlite3({
+        url: url.replace('sqlite:', 'file:'),
+      }),
+  },
+  postgres: {
+    provider: 'postgresql',
+    adapter: async (url) => new (await import('@prisma/adapter-pg')).PrismaPg({ connectionString: url }),
+    joins: true,
+  },
   mariadb: mysql,
   mysql: { ...mysql, joins: true },
 };
@@ -47,7 +57,7 @@ function nested([relation, ...deeper]) {
 
 export async function open(engine, url) {
   const settings = ENGINES[engine];
-  const db = new (clientClass(engine, settings))({ adapter: settings.adapter(url) });
+  const db = new (clientClass(engine, settings))({ adapter: await settings.adapter(url) });
   const read = (call) =>
     Object.fromEntries(
       (settings.joins ? ['join', 'query'] : [undefined]).map((relationLoadStrategy) => [
@@ -76,6 +86,17 @@ export async function open(engine, url) {
           ...how,
         }),
       ),
+    pages: () =>
+      read(async ({ page }, how) => ({
+        items: await db.articles.findMany({
+          include: { comments: top('votes', 3) },
+          orderBy: { id: 'asc' },
+          skip: (page - 1) * 10,
+          take: 10,
+          ...how,
+        }),
+        totalCount: await db.articles.count(),
+      })),
     load: ({ root, parents, relations }) =>
       read(({ skipped }, how) =>
         db[root].findMany({

@@ -13,6 +13,9 @@ const contenderOf = (name) => contenders.find((contender) => contender.name === 
 const find = (results, wanted) =>
   results.find((result) => Object.entries(wanted).every(([key, value]) => result[key] === value));
 const failed = (result) => (result.wrongRows ? 'wrong rows' : 'fails');
+const isVariant = ({ contender }) => contenderOf(contender)?.group === 'variants';
+const duration = (ms) => (ms < 1 ? `${figure(ms * 1000)} µs` : `${figure(ms)} ms`);
+const shown = (result) => (!result ? '' : result.error ? failed(result) : duration(result.ms));
 const section = (title, results, ...parts) => results.length > 0 && blocks(`### ${title}`, ...parts).trim();
 
 /** A table with a row for each engine and contender. */
@@ -33,15 +36,15 @@ function describe({ name, text, dataset, relations = [] }) {
   return [name, text, `${count(rows / articles)} of ${count(rows)}`, index ? `\`${index}\`` : 'none'];
 }
 
+/** A multiple of the hand-written time, or else the time. */
+function timing(results, wanted) {
+  const [result, hand] = [wanted, { ...wanted, contender: 'hand' }].map((one) => find(results, one));
+  return result?.ms && hand?.ms && hand !== result ? times(result.ms / hand.ms) : shown(result);
+}
+
 function timings(group, all) {
   const own = groups[group].filter(({ name }) => find(all, { cell: name }));
-  const results = all.filter(({ cell }) => own.some(({ name }) => name === cell));
-  function timing(result) {
-    if (!result || result.error) return result ? failed(result) : '';
-    const hand = find(results, { engine: result.engine, cell: result.cell, contender: 'hand' });
-    if (hand?.ms && hand !== result) return times(result.ms / hand.ms);
-    return result.ms < 1 ? `${figure(result.ms * 1000)} µs` : `${figure(result.ms)} ms`;
-  }
+  const results = all.filter((result) => own.some(({ name }) => name === result.cell) && !isVariant(result));
   const names = own.map(({ name }) => name);
   return section(
     TITLES[group],
@@ -52,7 +55,87 @@ function timings(group, all) {
           own.map(({ name, text }) => [name, text]),
         )
       : table(['Cell', 'Call', 'Children of an article', 'Their index'], own.map(describe)),
-    byContender(results, names, (row) => names.map((cell) => timing(find(results, { ...row, cell })))),
+    byContender(results, names, (row) => names.map((cell) => timing(results, { ...row, cell }))),
+  );
+}
+
+/** Each is a title, a cell, and the two contenders whose times are divided. */
+const COSTS = [
+  ['`paginate()` over 300 pages, against 20', 'pages', 'auto', 'few-pages'],
+  ['1,000 rows with `isUnique` and `existsIn`, against none', 'checked', 'rules', 'auto'],
+  ['A feed under scopes, against the same conditions by hand', 'tenant-feed', 'scoped', 'auto'],
+  ['A save under a scope, against the same value by hand', 'tenant-save', 'scoped', 'auto'],
+  ['`connect()` to 400 tables with a schema cache, against none', 'connect', 'cached', 'auto'],
+  ...['feed', 'one', 'graph'].flatMap((cell) => [
+    [`${cell} on a Kysely instance, against a URL`, cell, 'on-kysely', 'auto'],
+    [`${cell} on a Kysely instance, against plain Kysely`, cell, 'on-kysely', 'kysely'],
+  ]),
+];
+
+/** A table with a column for each engine, and a row for each of these pairs that has run. */
+function ratios(results, pairs) {
+  const engines = distinct(results, 'engine');
+  const rows = pairs.map(([title, cell, ...names]) => [
+    title,
+    ...engines.map((engine) => {
+      const [one, other] = names.map((contender) => find(results, { engine, cell, contender })?.ms);
+      return one && other ? times(one / other) : '';
+    }),
+  ]);
+  const filled = rows.filter((row) => row.slice(1).some(Boolean));
+  return filled.length > 0 && table(['', ...engines], filled);
+}
+
+function costs(results) {
+  const rows = ratios(results, COSTS);
+  return (
+    rows && section('What a feature costs', results, 'Each is a multiple of the time that it is set against.', rows)
+  );
+}
+
+function againstBase(results, base) {
+  const pairs = ['auto', 'default'].flatMap((name) =>
+    distinct(results, 'cell').map((cell) => [
+      name === 'auto' ? cell : `${cell}, default strategy`,
+      cell,
+      name,
+      `base-${name}`,
+    ]),
+  );
+  return section(`Against ${base}`, results, "Our time, as a multiple of that build's.", ratios(results, pairs));
+}
+
+function cold(all) {
+  const of = (...names) => all.filter(({ cell }) => names.includes(cell));
+  const first = groups.writes.map(({ name }) => `first ${name}`);
+  const [imports, starts, firsts] = [of('import', 'require'), of('start', 'connect'), of(...first)];
+  const loading = (contender) => {
+    const title = { auto: '**Ours**', kysely: 'Kysely alone', drizzle: 'Drizzle, with pg' }[contender];
+    const values = ['import', 'require'].map((cell) => {
+      const [own, kysely] = [contender, 'kysely'].map((name) => find(imports, { contender: name, cell }));
+      return contender === 'auto' && own?.ms && kysely?.ms
+        ? `${shown(own)}, ${times(own.ms / kysely.ms)} Kysely's`
+        : shown(own);
+    });
+    return [title ?? contenderOf(contender).title, ...values];
+  };
+  return section(
+    'A new process',
+    [...imports, ...starts, ...firsts],
+    imports.length > 0 &&
+      table(['Loading', 'By `import`', 'By `require`'], distinct(imports, 'contender').map(loading)),
+    starts.length > 0 &&
+      byContender(starts, ['From process start to the first detail', '`connect()` to 400 tables'], (row) =>
+        ['start', 'connect'].map((cell) => shown(find(starts, { ...row, cell }))),
+      ),
+    firsts.length > 0 &&
+      "The mean of each write in a process's first 1,000 calls, of which ten are thousand and ten links:",
+    firsts.length > 0 &&
+      byContender(
+        firsts,
+        groups.writes.map(({ name }) => name),
+        (row) => first.map((cell) => timing(firsts, { ...row, cell })),
+      ),
   );
 }
 
@@ -116,15 +199,19 @@ function failures(all) {
   return section('Failures', results, results.map(line).join('\n'));
 }
 
-export function resultsReport(results) {
+export function resultsReport(all, { base }) {
+  const results = all.filter(({ contender }) => contenderOf(contender)?.group !== 'base');
   const of = (name) => results.filter(({ cell }) => cell === name);
   return blocks(
     timings('requests', results),
     concurrent(of('concurrent')),
     ...['grid', 'questions', 'writes'].map((group) => timings(group, results)),
+    costs(results),
+    cold(results),
     paging(of('paging')),
     heap(of('heap')),
     losses(results),
-    failures(results),
+    failures(base ? all : results),
+    base && againstBase(all, base),
   );
 }
