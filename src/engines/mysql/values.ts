@@ -3,7 +3,8 @@ import { type Stored, toInteger } from '../../schema/decode.js';
 import { isStray } from '../../schema/encode.js';
 import type { StoredType } from '../../schema/types.js';
 import { bind, join, or, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
-import { isEquality, negatedFor, Values } from '../values.js';
+import { groupBy } from '../../sql/object.js';
+import { EQUALS, isEquality, negatedFor, Values } from '../values.js';
 import { needsBytes, toParameter } from './compiler.js';
 
 /** The types that mysql2 parses lossily unless it is set up not to. */
@@ -21,6 +22,21 @@ function digitsOfDate(date: string, { storedType }: Column): Sql {
   const digits = storedType === 'date' ? whole.slice(0, 8) : `${whole.padEnd(14, '0')}.${fraction}`;
   return sql`cast(${bind(digits)} as decimal(20, 6))`;
 }
+
+/** How a number or a JSON boolean is printed, in a syntax that both JavaScript and the server read. */
+const NUMERAL = /^ *([-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,3})?|true|false)\s*$/i;
+
+/**
+ * MySQL compares text with a number by its leading digits, so that 'abc' equals 0. A computed field may be of either
+ * type, and so is to match numbers only where it reads as one, and other text only where it does not.
+ */
+function whereAlike(expression: Sql, condition: Sql, value: Stored): Sql {
+  if (value instanceof Uint8Array) return condition;
+  const test = text(isNumeral(value) ? 'regexp' : 'not regexp');
+  return sql`(${condition} and convert(${expression} using utf8mb4) ${test} ${bind(NUMERAL.source)})`;
+}
+
+const isNumeral = (value: Stored): boolean => typeof value !== 'string' || NUMERAL.test(value);
 
 export class MysqlValues extends Values {
   override read(expression: Sql, column: Column): Sql {
@@ -93,6 +109,19 @@ export class MysqlValues extends Values {
     const isBytes = needsBytes(value);
     parameters.push(isBytes ? Buffer.from(value) : toParameter(value));
     return isBytes ? '_utf8mb4 ?' : '?';
+  }
+
+  override compare(expression: Sql, operator: SqlText, value: Stored, column: Column | undefined): Sql {
+    if (column || (typeof value === 'string' && !isEquality(operator)))
+      return super.compare(expression, operator, value, column);
+    if (operator === '<>') return negatedFor(operator, this.compare(expression, EQUALS, value, column));
+    return whereAlike(expression, super.compare(expression, operator, value, column), value);
+  }
+
+  override isOneOf(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
+    if (column) return super.isOneOf(expression, values, column);
+    const lists = groupBy(values, (value) => (value instanceof Uint8Array ? 'bytes' : isNumeral(value)));
+    return or(lists.map((list) => whereAlike(expression, this.inList(expression, list, column), list[0])));
   }
 
   protected override compareHeld(expression: Sql, operator: SqlText, value: Stored, column: Column | undefined): Sql {
