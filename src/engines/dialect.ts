@@ -1,6 +1,7 @@
 import { type CompiledQuery, createQueryId, type QueryCompiler } from 'kysely';
 import type { CatalogRows, ColumnRow, ColumnTraits } from '../schema/reflection.js';
 import { type Run, type Sql, type SqlText, text, toNode } from '../sql/fragment.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 import type { Faults } from './faults.js';
 import type { Keys } from './keys.js';
 import type { Planner } from './planner.js';
@@ -25,6 +26,10 @@ export abstract class Dialect {
   abstract readonly oldestVersion: string;
   abstract readonly maxParameters: number;
   readonly version = new Version();
+  /** For an engine whose statements must be fitted to the server's settings as they are sent. */
+  readonly settings?: {
+    send<T>(query: CompiledQuery, path: string, send: (query: CompiledQuery) => MaybePromise<T>): MaybePromise<T>;
+  };
   protected abstract readonly compiler: QueryCompiler;
   protected abstract readonly versionQuery: Sql;
 

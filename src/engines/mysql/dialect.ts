@@ -7,6 +7,7 @@ import { faults } from './faults.js';
 import { MysqlKeys } from './keys.js';
 import { MysqlPlanner } from './planner.js';
 import { reflect, traitsOf } from './reflect.js';
+import { Settings } from './settings.js';
 import { MysqlSyntax, quote } from './syntax.js';
 import { MysqlTransactions } from './transactions.js';
 import { MysqlValues } from './values.js';
@@ -20,6 +21,7 @@ export class MysqlDialect extends Dialect {
   readonly writes = new MysqlWrites(this.version, this.values);
   readonly transactions = new MysqlTransactions();
   readonly faults = faults;
+  override readonly settings = new Settings();
   /** Values are written by the client, so the limit is the packet's size. */
   readonly maxParameters = Infinity;
   protected readonly compiler = new Compiler();
@@ -42,6 +44,15 @@ export class MysqlDialect extends Dialect {
 
   traitsOf(row: ColumnRow): ColumnTraits {
     return traitsOf(row);
+  }
+
+  override async readVersion(run: Run): Promise<void> {
+    this.version.text = await this.settings.read(run);
+    this.writes.maxBytes = Math.min(this.writes.maxBytes, this.settings.packet * 0.75);
+  }
+
+  override foldName(name: string): string {
+    return this.settings.foldsNames ? name.toLowerCase() : name;
   }
 
   override quote(name: string): SqlText {

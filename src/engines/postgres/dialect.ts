@@ -8,6 +8,7 @@ import { PostgresKeys } from './keys.js';
 import { toParameter } from './parameters.js';
 import { PostgresPlanner } from './planner.js';
 import { reflect, traitsOf } from './reflect.js';
+import { checkSettings } from './settings.js';
 import { PostgresSyntax } from './syntax.js';
 import { PostgresTransactions } from './transactions.js';
 import { PostgresValues } from './values.js';
@@ -27,6 +28,11 @@ export class PostgresDialect extends Dialect {
   readonly maxParameters = 65_535;
   protected readonly compiler = this.createCompiler();
   protected readonly versionQuery = sql`select current_setting('server_version') as version`;
+
+  override async readVersion(run: Run): Promise<void> {
+    await super.readVersion(run);
+    if (!this.ownsDriver) this.values.outputSettings = await checkSettings(run);
+  }
 
   createCompiler(): QueryCompiler {
     return numberedCompiler(PostgresQueryCompiler, toParameter);

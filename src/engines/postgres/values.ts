@@ -35,8 +35,20 @@ function isComparable(value: Stored, { storedType }: Column): boolean {
 const COMPUTED_TEXT: Column = { ...computedColumn('', 'string'), storage: { lacks: NUL } };
 
 export class PostgresValues extends Values {
+  /** Where a user's sessions print values in another way, a subquery that sets that right for the transaction. */
+  outputSettings: Sql | undefined;
+
+  #printedAsUsual(value: Sql): Sql {
+    return this.outputSettings ? sql`case when ${this.outputSettings} is not null then ${value} end` : value;
+  }
+
+  override asText(expression: Sql): Sql {
+    return this.#printedAsUsual(super.asText(expression));
+  }
+
   override read(expression: Sql, column: Column): Sql {
     const { baseType, wide, storedType } = column;
+    if (storedType === 'binary') return this.#printedAsUsual(expression);
     const isText = ALWAYS_TEXT.has(baseType) || baseType.endsWith('[]');
     return isText || (!this.exactDriver && (wide || SENT_AS_TEXT.has(storedType)))
       ? this.asText(expression)
