@@ -47,15 +47,18 @@ export class TestDatabase {
       const settings = { postgres: "encoding 'UTF8' template template0", mysql: 'character set utf8mb4', mssql: '' }[
         this.engine
       ];
-      await this.#onServer(`create database ${name} ${settings}`);
-      if (this.engine === 'postgres') await this.#onServer(`alter database ${name} set synchronous_commit = off`);
+      const onPostgres = (statement) => (this.engine === 'postgres' ? [statement] : []);
+      await this.#onServer(
+        `create database ${name} ${settings}`,
+        ...onPostgres(`alter database ${name} set synchronous_commit = off`),
+      );
       this.url = Object.assign(new URL(this.server), { pathname: `/${name}` }).href;
-      this.#remove = async () => {
-        // PostgreSQL 12 has no DROP DATABASE WITH (FORCE).
-        if (this.engine === 'postgres')
-          await this.#onServer(`select pg_terminate_backend(pid) from pg_stat_activity where datname = '${name}'`);
-        await this.#onServer(`drop database ${name}`);
-      };
+      this.#remove = () =>
+        this.#onServer(
+          // PostgreSQL 12 has no DROP DATABASE WITH (FORCE).
+          ...onPostgres(`select pg_terminate_backend(pid) from pg_stat_activity where datname = '${name}'`),
+          `drop database ${name}`,
+        );
     } else {
       const folder = mkdtempSync(join(tmpdir(), 'partitionable-'));
       this.url = `sqlite:${join(folder, 'test.db')}`;
@@ -65,12 +68,13 @@ export class TestDatabase {
     if (this.engine === 'sqlite') await this.run('pragma journal_mode = wal', 'pragma synchronous = off');
   }
 
-  async #onServer(statement) {
+  async #onServer(...statements) {
     const admin = await connect(this.server);
-    await sql
-      .raw(statement)
-      .execute(admin.db)
-      .finally(() => admin.close());
+    try {
+      for (const statement of statements) await sql.raw(statement).execute(admin.db);
+    } finally {
+      await admin.close();
+    }
   }
 
   async closeOrms() {
