@@ -5,6 +5,8 @@ import type { Violation } from '../sql/errors.js';
 export interface Schema {
   readonly tables: readonly ReflectedTable[];
   find(name: string): ReflectedTable | undefined;
+  /** Reflects again if a transaction that could not do so itself has met a stale schema. It never fails. */
+  recover?(): unknown;
 }
 
 interface Found {

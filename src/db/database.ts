@@ -1,21 +1,26 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Dialect } from '../engines/dialect.js';
 import type { Connection } from './drivers/connection.js';
-import { ConfigurationError } from '../sql/errors.js';
+import { ConfigurationError, TransactionError } from '../sql/errors.js';
+import { untilAborted } from './cancel.js';
 import { ConnectionSession } from './connection-session.js';
 import type { Schema } from './constraints.js';
 import { isConflict, rolledBack } from './failures.js';
+import { Lock } from './lock.js';
 import { checkTransactionOptions, type TransactionOptions } from './options.js';
 import { PoolSession } from './pool-session.js';
 import { afterCommit, type Outcome, Block, undoing } from './block.js';
+import { SandboxConnection } from './sandbox.js';
 import { type Server, sleep } from './server.js';
 import type { Session } from './session.js';
-import { transact } from './transaction.js';
+import { checkHasTransactions, transact } from './transaction.js';
 import { andFinally, type MaybePromise } from '../sql/maybe-promise.js';
 
 /** Milliseconds. The pause before a retry is random, below a bound that doubles from the first to the longest. */
 const FIRST_BACKOFF = 10;
 const LONGEST_BACKOFF = 1000;
+/** Milliseconds that the calls under way get to end before a sandbox is rolled back. A failed test's may never end. */
+const SANDBOX_PATIENCE = 2000;
 
 /** What the code that is running was started in. */
 interface Caller {
@@ -33,7 +38,11 @@ export class Database {
   readonly #outermost: Block | undefined;
   /** How many calls are under way, so that `close()` can wait for them. */
   #calls = 0;
-  #onNoCalls: (() => void) | undefined;
+  readonly #onNoCalls: (() => void)[] = [];
+  /** The open sandboxes, each inside the one before it. */
+  readonly #sandboxes: SandboxConnection[] = [];
+  readonly #sandboxLock = new Lock();
+  #schema: Schema | undefined;
   #turn = 0;
   #closing: Promise<void> | undefined;
 
@@ -68,7 +77,15 @@ export class Database {
   }
 
   get hasReplicas(): boolean {
-    return this.replicas.length > 0;
+    return this.replicas.length > 0 && this.#sandboxes.length === 0;
+  }
+
+  get isClosed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  get sandbox(): SandboxConnection | undefined {
+    return this.#sandboxes.at(-1);
   }
 
   /** The session of one find. Those replicas that are up take turns, and the primary stands in for them. */
@@ -80,14 +97,21 @@ export class Database {
 
   /** Lets a `ConstraintError` tell what the engine's own error leaves out. */
   describeWith(schema: Schema): void {
+    this.#schema = schema;
     for (const { failures } of this.nodes) failures.schema = schema;
   }
 
-  /** Runs `work` with the caller's connection, or without one, in which case it picks a server itself. */
-  read<T>(path: string, work: (session: Session | undefined) => MaybePromise<T>): Promise<T> {
+  /**
+   * Runs `work` with the caller's connection, or without one, in which case it picks a server itself.
+   *
+   * @param signal Rejects the call at once, whatever it is waiting for.
+   */
+  read<T>(path: string, work: (session: Session | undefined) => MaybePromise<T>, signal?: AbortSignal): Promise<T> {
     const isOutside = !this.#closing && !this.#outermost && !this.#caller.getStore()?.block;
-    if (isOutside) return this.#count(work, undefined);
-    return this.takeTurn(path, false, (block) => (block ? this.#join(path, block, work) : work(undefined)));
+    const result = isOutside
+      ? this.#count(work, undefined)
+      : this.takeTurn(path, false, (block) => (block ? this.#join(path, block, work) : work(undefined)));
+    return signal instanceof AbortSignal ? untilAborted(result, signal) : result;
   }
 
   write<T>(path: string, work: (session: Session) => MaybePromise<T>): Promise<T> {
@@ -116,6 +140,7 @@ export class Database {
         try {
           result = await this.takeTurn(path, true, (parent) => transact(this.primary, parent, transaction));
         } catch (error) {
+          if (!this.transaction) await this.#schema?.recover?.();
           if (attempt >= retries || !isConflict(error)) throw error;
           await sleep(Math.random() * Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_BACKOFF));
           continue;
@@ -162,6 +187,35 @@ export class Database {
     return this.#admit(path, within);
   }
 
+  /** Sends every call to one transaction, until the function that this gives is called. */
+  openSandbox(path: string): Promise<() => Promise<void>> {
+    const open = async (): Promise<() => Promise<void>> => {
+      const sandbox = await this.primary.onAny((server) => SandboxConnection.open(server, this.#sandboxes.length));
+      this.#sandboxes.push(sandbox);
+      this.primary.moveTo([sandbox.server]);
+      return async () => {
+        if (this.#sandboxes.includes(sandbox)) await this.#callsEnded(SANDBOX_PATIENCE);
+        await this.#closeSandbox(sandbox);
+      };
+    };
+    return this.#admit(path, () => {
+      checkHasTransactions(this.primary, path);
+      if (this.block) throw new TransactionError(`${path}: this call is inside a transaction. Open the sandbox first.`);
+      return this.#sandboxLock.run(path, open);
+    });
+  }
+
+  /** Those inside it end with it. */
+  #closeSandbox(sandbox: SandboxConnection): MaybePromise<void> {
+    return this.#sandboxLock.run('sandbox', async () => {
+      const at = this.#sandboxes.indexOf(sandbox);
+      if (at < 0) return;
+      const closing = this.#sandboxes.splice(at).reverse();
+      this.primary.moveTo(this.sandbox ? [this.sandbox.server] : this.nodes);
+      for (const one of closing) await one.close();
+    });
+  }
+
   /** Called from within a call, it cannot wait for that call to end. */
   close(ownsServers: boolean): Promise<void> {
     this.#closing ??= this.#close(ownsServers);
@@ -169,7 +223,8 @@ export class Database {
   }
 
   async #close(ownsServers: boolean): Promise<void> {
-    if (this.#calls > 0) await new Promise<void>((resolve) => (this.#onNoCalls = resolve));
+    await this.#callsEnded();
+    await this.#closeSandbox(this.#sandboxes[0]);
     await Promise.all([...this.nodes, ...this.replicas].map((server) => server.close(ownsServers)));
     try {
       // Before Node 24, every storage that is in use slows down every promise in the process.
@@ -192,8 +247,16 @@ export class Database {
   }
 
   readonly #endCall = (): void => {
-    if (--this.#calls === 0) this.#onNoCalls?.();
+    if (--this.#calls === 0) while (this.#onNoCalls.length > 0) this.#onNoCalls.pop()!();
   };
+
+  #callsEnded(patience?: number): Promise<void> | undefined {
+    if (this.#calls === 0) return undefined;
+    return new Promise((resolve) => {
+      const timer = patience && setTimeout(resolve, patience);
+      this.#onNoCalls.push(() => (clearTimeout(timer), resolve()));
+    });
+  }
 
   /** A call gets a block of its own, so that its listeners can run queries while it has the turn. */
   #join<T>(path: string, parent: Block, work: (session: Session) => MaybePromise<T>): Promise<T> {

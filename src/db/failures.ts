@@ -17,6 +17,8 @@ const LONGEST_SHOWN_SQL = 2000;
 
 /** The drivers' errors behind a ConflictError, which `orm.db` throws as they are. */
 const conflicts = new WeakSet<object>();
+/** The drivers' errors that a change of the schema may have caused. */
+const maybeStale = new WeakSet<object>();
 
 /** Turns the errors of one server's driver into ours. */
 export class Failures {
@@ -61,10 +63,8 @@ export class Failures {
     const shown = sql.length > LONGEST_SHOWN_SQL ? `${sql.slice(0, LONGEST_SHOWN_SQL)}...` : sql;
     const message = `${path}: ${label} said: ${reasonOf(cause)}\nSQL: ${shown}`;
     if (fault === 'timeout') return new TimeoutError(message, { cause, sql });
-    if (fault) {
-      conflicts.add(Object(cause));
-      return new ConflictError(message, { cause, sql });
-    }
+    if (fault === 'schema' || fault === 'stalePlan') maybeStale.add(Object(cause));
+    if (fault && fault !== 'schema') return asConflict({ message, cause, sql });
     for (const error of errorsIn(cause)) {
       const told = faults.violationOf(error);
       if (told) return new ConstraintError(message, { cause, sql, ...describeViolation(told, sql, this.schema) });
@@ -95,10 +95,27 @@ export function rolledBack(path: string, cause?: unknown): TransactionError {
   );
 }
 
+/** Code written for Kysely expects the driver's own errors. */
+export function asDriverError(error: unknown): never {
+  throw error instanceof DatabaseError ? error.cause : error;
+}
+
+/** Whether a statement failed as it would if the schema had changed. Only reflecting can tell whether it has. */
+export function mayBeStale(error: unknown): error is DatabaseError {
+  return error instanceof DatabaseError && maybeStale.has(error.cause as object);
+}
+
+/** The same failure, as one that `retries` mend. It counts for the transaction also if the caller catches it. */
+export function asConflict({ message, cause, sql }: Pick<DatabaseError, 'message' | 'cause' | 'sql'>): ConflictError {
+  conflicts.add(Object(cause));
+  return new ConflictError(message, { cause, sql });
+}
+
 /** A conflict that was caught still counts, if it has ended the transaction. */
 export function isConflict(error: unknown): boolean {
-  if (error instanceof TransactionError) return isConflict(error.cause);
-  return error instanceof ConflictError || conflicts.has(error as object);
+  if (error instanceof ConflictError) return true;
+  const isWrapper = error instanceof TransactionError || error instanceof DatabaseError;
+  return isWrapper ? isConflict(error.cause) : conflicts.has(error as object);
 }
 
 /** tedious throws several errors as an array, and Node one per address that it tried. */

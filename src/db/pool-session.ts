@@ -11,15 +11,21 @@ export class PoolSession extends Session {
   #hasRead = false;
 
   /** @param servers In the order in which they are tried. */
-  constructor(private readonly servers: readonly Server[]) {
+  constructor(private servers: readonly Server[]) {
     super();
     this.server = servers[0];
   }
 
-  protected send<T>(statement: Command<T>): MaybePromise<T> {
-    if (this.servers.length === 1) return this.server.run(statement);
+  /** From now on, statements go to these servers. */
+  moveTo(servers: readonly Server[]): void {
+    this.servers = servers;
+    this.server = servers[0];
+  }
+
+  protected send<T>(command: Command<T>): MaybePromise<T> {
+    if (this.servers.length === 1) return this.server.run(command);
     return this.onAny(async (server) => {
-      const result = await server.run(statement);
+      const result = await server.run(command);
       this.#hasRead = true;
       return result;
     });

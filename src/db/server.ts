@@ -6,7 +6,7 @@ import { isPromise } from '../sql/check.js';
 import { ConnectionError, PartitionableError } from '../sql/errors.js';
 import { warnOnce } from '../sql/warn.js';
 import { cancelling } from './cancel.js';
-import { Failures } from './failures.js';
+import type { Failures } from './failures.js';
 import { Lock } from './lock.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 
@@ -26,6 +26,7 @@ export interface StatementReport {
 
 export type StatementHook = (statement: StatementReport) => unknown;
 
+/** A statement, and how to send it on a connection. */
 export interface Command<T> {
   query: Pick<CompiledQuery, 'sql' | 'parameters'>;
   path: string;
@@ -44,37 +45,38 @@ type Use = 'pool' | 'connection' | 'transaction';
 const BUSY_TIMEOUT = 5000;
 /** Milliseconds between the attempts to reach a server that is down. */
 const PROBE_INTERVAL = 500;
+const MAY_WRITE = /^\s*(insert|update|delete|replace|with|create|alter|drop)\b/i;
 const PROBE = CompiledQuery.raw('select 1');
 
 export const sleep = (time: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, time));
 
 /** One database server: it lends connections, sends statements, and knows whether it is up. */
 export class Server {
-  readonly role: StatementReport['role'];
-  readonly failures: Failures;
   /** The queue for a pool's only connection. */
   readonly lock: Lock | undefined;
   /** Whether another server can take its calls, so that it is worth knowing when this one is down. */
   hasStandIn = false;
   isUp = true;
-  readonly #onStatement: StatementHook | undefined;
   #isClosed = false;
 
   constructor(
     readonly pool: Pool,
     readonly dialect: Dialect,
-    { role, onStatement }: { role: StatementReport['role']; onStatement?: StatementHook },
-    passwords: string[] = [],
+    readonly failures: Failures,
+    readonly role: StatementReport['role'],
+    readonly onStatement: StatementHook | undefined,
   ) {
-    this.role = role;
-    this.failures = new Failures(dialect, passwords);
     this.lock = pool.size === 1 ? new Lock() : undefined;
-    this.#onStatement = onStatement;
   }
 
-  acquire(path: string): MaybePromise<Connection> {
+  /** The same server, reached through another pool. */
+  over(pool: Pool, onStatement: StatementHook | undefined): Server {
+    return new Server(pool, this.dialect, this.failures, this.role, onStatement);
+  }
+
+  acquire(path: string, isBrief = false): MaybePromise<Connection> {
     const turn = this.lock?.take(path);
-    return turn ? turn.then(() => this.#acquire(path)) : this.#acquire(path);
+    return turn ? turn.then(() => this.#acquire(path, isBrief)) : this.#acquire(path, isBrief);
   }
 
   release(connection: Connection): void {
@@ -83,15 +85,15 @@ export class Server {
   }
 
   /** Sends a statement on a connection of the pool. This is the path of every find, so it makes few promises. */
-  run<T>(statement: Command<T>): MaybePromise<T> {
-    const connection = this.acquire(statement.path);
-    if (!isPromise(connection)) return this.send(connection, statement, 'pool');
-    return connection.then((acquired) => this.send(acquired, statement, 'pool'));
+  run<T>(command: Command<T>): MaybePromise<T> {
+    const connection = this.acquire(command.path, true);
+    if (!isPromise(connection)) return this.send(connection, command, 'pool');
+    return connection.then((acquired) => this.send(acquired, command, 'pool'));
   }
 
   /** A failure is always given as a promise. */
-  send<T>(connection: Connection, statement: Command<T>, use: Use): MaybePromise<T> {
-    const { signal } = statement;
+  send<T>(connection: Connection, command: Command<T>, use: Use): MaybePromise<T> {
+    const { signal } = command;
     if (signal?.aborted) {
       if (use === 'pool') this.release(connection);
       return Promise.reject(signal.reason);
@@ -99,16 +101,16 @@ export class Server {
     const startedAt = performance.now();
     let result: MaybePromise<T>;
     try {
-      result = statement.send(connection);
+      result = command.send(connection);
     } catch (cause) {
-      return this.#recover(connection, statement, use, startedAt, cause);
+      return this.#recover(connection, command, use, startedAt, cause);
     }
-    if (!isPromise(result)) return this.#finish(connection, statement, use, startedAt, result);
+    if (!isPromise(result)) return this.#finish(connection, command, use, startedAt, result);
     const { timeout } = this.pool;
     if ((signal || timeout) && connection.cancel) result = cancelling(result, connection, signal, timeout);
     return result.then(
-      (value) => this.#finish(connection, statement, use, startedAt, value),
-      (cause) => this.#recover(connection, statement, use, startedAt, cause),
+      (value) => this.#finish(connection, command, use, startedAt, value),
+      (cause) => this.#recover(connection, command, use, startedAt, cause),
     );
   }
 
@@ -117,10 +119,10 @@ export class Server {
     return ownsPool ? this.pool.close() : undefined;
   }
 
-  #acquire(path: string): MaybePromise<Connection> {
+  #acquire(path: string, isBrief: boolean): MaybePromise<Connection> {
     let connection: MaybePromise<Connection>;
     try {
-      connection = this.pool.acquire();
+      connection = this.pool.acquire(isBrief);
     } catch (cause) {
       connection = Promise.reject(cause);
     }
@@ -131,29 +133,28 @@ export class Server {
     });
   }
 
-  #finish<T>(connection: Connection, statement: Command<T>, use: Use, startedAt: number, result: T): T {
+  #finish<T>(connection: Connection, command: Command<T>, use: Use, startedAt: number, result: T): T {
     if (use === 'pool') this.release(connection);
-    if (this.#onStatement && !statement.isQuiet) this.#report(statement, startedAt);
+    if (this.onStatement && !command.isQuiet) this.#report(command, startedAt);
     return result;
   }
 
   async #recover<T>(
     connection: Connection,
-    statement: Command<T>,
+    command: Command<T>,
     use: Use,
     startedAt: number,
     cause: unknown,
   ): Promise<T> {
-    const { query, path, signal, isOnce } = statement;
-    const deadline = startedAt + (this.pool.busyTimeout ?? BUSY_TIMEOUT);
-    const isBusy = (): boolean => !isOnce && !signal?.aborted && this.failures.kindOf(cause) === 'busy';
-    // SQLite's own waiting would block the process, and with it a holder of the lock that is in this process too.
-    for (let most = 2; isBusy() && performance.now() < deadline; most = Math.min(most * 2, 16)) {
-      await sleep(Math.random() * most);
+    const { query, path } = command;
+    const fault = this.failures.kindOf(cause);
+    if (fault === 'stalePlan') this.pool.forgetStatements?.();
+    if (fault === 'busy' && !command.isOnce) {
       try {
-        return this.#finish(connection, statement, use, startedAt, await statement.send(connection));
-      } catch (next) {
-        cause = next;
+        const result = await this.#waitForLock(connection, command, startedAt, cause);
+        return this.#finish(connection, command, use, startedAt, result);
+      } catch (last) {
+        cause = last;
       }
     }
     const error =
@@ -165,8 +166,36 @@ export class Server {
       this.#lost(error);
     }
     if (use === 'pool') this.release(connection);
-    this.#report(statement, startedAt, cause);
+    this.#report(command, startedAt, cause);
     throw error;
+  }
+
+  /** SQLite's own waiting would block the process, and with it a holder of the lock that is in this process too. */
+  async #waitForLock<T>(connection: Connection, command: Command<T>, startedAt: number, cause: unknown): Promise<T> {
+    const deadline = startedAt + (this.pool.busyTimeout ?? BUSY_TIMEOUT);
+    const repeat = async <Result>(send: () => MaybePromise<Result>): Promise<Result> => {
+      for (let most = 2; performance.now() < deadline && !command.signal?.aborted; most = Math.min(most * 2, 16)) {
+        await sleep(Math.random() * most);
+        try {
+          return await send();
+        } catch (next) {
+          if (this.failures.kindOf((cause = next)) !== 'busy') break;
+        }
+      }
+      throw cause;
+    };
+    const run = (sql: string): unknown => connection.executeQuery(CompiledQuery.raw(sql));
+    if (connection.isInTransaction?.() !== false || !MAY_WRITE.test(command.query.sql))
+      return repeat(() => command.send(connection));
+    // A write that is alone lets go of its lock at each try, so readers can keep it out. A COMMIT holds them off.
+    await run('begin');
+    try {
+      const result = await repeat(() => command.send(connection));
+      await repeat(() => run('commit'));
+      return result;
+    } finally {
+      if (connection.isInTransaction()) await run('rollback');
+    }
   }
 
   #report({ query: { sql, parameters } }: Command<unknown>, startedAt: number, error?: unknown): void {
@@ -174,7 +203,7 @@ export class Server {
     const warn = (failure: unknown): void => process.emitWarning(`onStatement threw: ${inspect(failure)}`);
     try {
       const report = { sql, parameters, duration: performance.now() - startedAt, role: this.role };
-      const result = this.#onStatement?.(error === undefined ? report : { ...report, error });
+      const result = this.onStatement?.(error === undefined ? report : { ...report, error });
       if (isPromise(result)) result.then(undefined, warn);
     } catch (failure) {
       warn(failure);

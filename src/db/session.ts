@@ -29,19 +29,21 @@ export abstract class Session {
     isPlain = false,
     signal?: AbortSignal,
   ): MaybePromise<Stored[][]> {
-    const send = (connection: Connection): MaybePromise<Stored[][]> => connection.readRows(query, untyped, isPlain);
-    const rows = this.#checkAndSend({ query, path, send, signal });
+    const rows = this.#send(query, path, signal, false, (connection, sent) =>
+      connection.readRows(sent, untyped, isPlain),
+    );
     return signal && isPromise(rows) ? untilAborted(rows, signal) : rows;
   }
 
   /** The result as a Kysely driver gives it: the count of rows changed, and rows as objects of the driver's values. */
-  execute<Row>(query: CompiledQuery, path: string): MaybePromise<QueryResult<Row>> {
-    return this.#checkAndSend({ query, path, send: (connection) => connection.executeQuery<Row>(query) });
+  execute<Row>(query: CompiledQuery, path: string, isQuiet = false): MaybePromise<QueryResult<Row>> {
+    return this.#send(query, path, undefined, isQuiet, (connection, sent) => connection.executeQuery<Row>(sent));
   }
 
   /** `execute` in the form that an engine takes for its own statements, such as those on the catalog. */
-  runner(path: string): Run {
-    return async <Row>(statement: Sql) => (await this.execute<Row>(this.server.dialect.compile(statement), path)).rows;
+  runner(path: string, isQuiet = false): Run {
+    return async <Row>(statement: Sql) =>
+      (await this.execute<Row>(this.server.dialect.compile(statement), path, isQuiet)).rows;
   }
 
   /** @deprecated Use readRows. */
@@ -65,14 +67,21 @@ export abstract class Session {
     return this.execute(query, path);
   }
 
-  #checkAndSend<T>(command: Command<T>): MaybePromise<T> {
-    const { label, maxParameters } = this.server.dialect;
-    const { length } = command.query.parameters;
-    if (length <= maxParameters) return this.send(command);
-    return Promise.reject(
-      new QueryError(
-        `${command.path}: the statement has ${length} values, and ${label} takes ${maxParameters}. Put values of one column in a single IN list, or split the query.`,
-      ),
-    );
+  #send<T>(
+    query: CompiledQuery,
+    path: string,
+    signal: AbortSignal | undefined,
+    isQuiet: boolean,
+    use: (connection: Connection, query: CompiledQuery) => MaybePromise<T>,
+  ): MaybePromise<T> {
+    const { label, maxParameters, settings } = this.server.dialect;
+    const { length } = query.parameters;
+    if (length > maxParameters) {
+      const message = `${path}: the statement has ${length} values, and ${label} takes ${maxParameters}. Put values of one column in a single IN list, or split the query.`;
+      return Promise.reject(new QueryError(message));
+    }
+    const send = (connection: Connection): MaybePromise<T> =>
+      settings ? settings.send(query, path, (sent) => use(connection, sent)) : use(connection, query);
+    return this.send({ query, path, send, signal, isQuiet });
   }
 }

@@ -23,17 +23,20 @@ export interface Transaction<T> {
  */
 export function transact<T>(primary: PoolSession, parent: Block | undefined, transaction: Transaction<T>): Promise<T> {
   const { path, outcome } = transaction;
-  if (primary.server.pool.hasTransactions === false) {
-    throw new TransactionError(
-      `${path}: this needs a transaction, and the driver has none, as on D1. Nothing was written. Write with one statement at a time, or send several with the driver's own batch().`,
-    );
-  }
+  checkHasTransactions(primary, path);
   return undoing(outcome, () =>
     parent?.session.isTransaction ? inSavepoint(parent, transaction) : inTransaction(primary, parent, transaction),
   );
 }
 
-function beginOn(server: Server, { path, settings }: Transaction<unknown>): MaybePromise<ConnectionSession> {
+export function checkHasTransactions({ server }: PoolSession, path: string): void {
+  if (server.pool.hasTransactions !== false) return;
+  throw new TransactionError(
+    `${path}: this needs a transaction, and the driver has none, as on D1. Nothing was written. Write with one statement at a time, or send several with the driver's own batch().`,
+  );
+}
+
+export function beginOn(server: Server, settings: TransactionSettings, path: string): MaybePromise<ConnectionSession> {
   return andThen(server.acquire(path), (acquired) => {
     const connection = new ConnectionSession(server, acquired);
     const begun = connection.begin(settings, path);
@@ -48,8 +51,9 @@ async function inTransaction<T>(
 ): Promise<T> {
   const { path, settings, outcome, work } = transaction;
   const session = await (parent?.session.begin(settings, path) ??
-    primary.onAny((server) => beginOn(server, transaction)));
+    primary.onAny((server) => beginOn(server, settings, path)));
   const block = new Block(session, parent, outcome);
+  session.levels.push({ outcome });
   try {
     const result = await block.run(PATH, work, 'rolledBack');
     await session.commit();
@@ -69,6 +73,7 @@ async function inSavepoint<T>(parent: Block, { outcome, work }: Transaction<T>):
     text(`partitionable_${parent.depth}`),
   );
   await session.execute(compiled(create), PATH);
+  session.levels.push({ outcome, savepoint: create });
   const block = new Block(session, parent, outcome);
   try {
     const result = await block.run(PATH, work, 'rolledBack');
@@ -87,5 +92,7 @@ async function inSavepoint<T>(parent: Block, { outcome, work }: Transaction<T>):
       session.end(error);
     }
     throw error;
+  } finally {
+    session.levels.pop();
   }
 }

@@ -13,6 +13,10 @@ export type Fault =
   | 'busy'
   /** An earlier failure has left the transaction unable to run anything. */
   | 'aborted'
+  /** The statement names something that is not there, or not of that type. The schema may have changed. */
+  | 'schema'
+  /** The statement was prepared before the schema changed, or the server has lost it. A new one will run. */
+  | 'stalePlan'
   | undefined;
 
 export type DriverError = Record<string, unknown>;
@@ -23,7 +27,7 @@ export interface Faults {
   /** What the error itself tells of a broken constraint, in the database's own names. */
   violationOf(error: DriverError): Violation | undefined;
   /** Whether the engine has rolled the whole transaction back along with the statement. It may ask the server. */
-  hasRolledBack(error: DriverError, sql: string, run: Run): boolean | Promise<boolean>;
+  hasRolledBack(error: DriverError, statement: string, run: Run): boolean | Promise<boolean>;
 }
 
 /** The names in a list of columns or expressions, without their quotes. */

@@ -1,5 +1,16 @@
 import type { IsolationLevel } from 'kysely';
-import { type Sql, sql, type SqlText } from '../sql/fragment.js';
+import { type Run, type Sql, sql, type SqlText } from '../sql/fragment.js';
+
+/** For an engine on which some statements commit the open transaction. `words` is a statement in small letters. */
+export interface ImplicitCommits {
+  isCertain(words: string): boolean;
+  /** Also true of a procedure's call, which may hold anything. */
+  isPossible(words: string): boolean;
+  /** No transaction can follow such a statement, since beginning one gives up the locks. */
+  locksTables(words: string): boolean;
+  /** Asks the server whether the transaction is over. */
+  hasEnded(run: Run): Promise<boolean>;
+}
 
 /** How an engine begins and nests transactions. */
 export class Transactions {
@@ -13,6 +24,7 @@ export class Transactions {
   readonly abortsOnFailure: boolean = false;
   /** What a transaction that may write must send before its first statement, unless that is a write. */
   readonly writeLock?: Sql;
+  readonly implicitCommits?: ImplicitCommits;
 
   /** @param modes Such as `isolation level serializable, read only`, or empty. */
   begin(modes: SqlText): Sql[] {

@@ -70,6 +70,14 @@ export class DatabaseError extends PartitionableError {
   }
 }
 
+/**
+ * Programs tell the database's refusals from lost connections and timeouts by comparing `constructor` with
+ * DatabaseError. Node's console passes over a getter, and so still shows the error's own class.
+ */
+function passForDatabaseError(error: DatabaseError): void {
+  Object.defineProperty(error, 'constructor', { get: () => DatabaseError, configurable: true });
+}
+
 /** The server could not be reached, or the connection was lost. */
 export class ConnectionError extends DatabaseError {
   /** @internal */
@@ -97,9 +105,9 @@ export class ConflictError extends DatabaseError {
   /** @internal */
   static override readonly errorName: string = 'ConflictError';
 
-  static {
-    // Programs tell the database's refusals from lost connections and timeouts by comparing the constructor.
-    this.prototype.constructor = DatabaseError;
+  constructor(message: string, options?: Failed) {
+    super(message, options);
+    if (new.target === ConflictError) passForDatabaseError(this);
   }
 }
 
@@ -129,13 +137,9 @@ export class ConstraintError extends DatabaseError {
   /** The constraint's columns in that table, named as an entity's fields, if the engine or the schema tells them. */
   readonly columns: readonly string[] | undefined;
 
-  static {
-    // As for ConflictError.
-    this.prototype.constructor = DatabaseError;
-  }
-
   constructor(message: string, options: Failed & Violation) {
     super(message, options);
+    if (new.target === ConstraintError) passForDatabaseError(this);
     this.kind = options.kind;
     this.constraint = options.constraint;
     this.table = options.table;

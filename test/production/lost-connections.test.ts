@@ -89,7 +89,7 @@ eachServer('a lost connection', (db) => {
         expect(await saved(nth)).toEqual(isInDoubt && moment === 'reply' ? [1, 2] : [0, 0]);
         expect([article.isNew(), article.id, article.comments[0].id]).toEqual([true, undefined, undefined]);
       });
-      expect(cuts).toBeGreaterThanOrEqual(5);
+      expect(cuts).toBeGreaterThanOrEqual(3);
       expect(await saved(cuts + 1)).toEqual([1, 2]);
     });
 

@@ -1,23 +1,42 @@
+// The contract of a driver. test/driver/contract.test.ts holds every driver in drivers.ts to it.
+//
+// The engines send plain SQL to a driver of ours, with none of the casts that guard a user's Kysely instance. So the
+// driver must be exact, which most libraries are not until their own conversions are turned off:
+//
+// 1. A parameter reaches the server as it is. Text stays that text, also where the server expects JSON, a date or an
+//    array. Numbers, bigints, booleans, Buffers and null are the other kinds.
+// 2. `readRows` gives each value as the server has it. An integer is a number, or a bigint past 2^53. A float is a
+//    number, and bytes are a Buffer. Decimals, dates, times and JSON are the server's text, never parsed or rounded.
+// 3. Each session is in UTC and has the settings of its engine's settings.ts, whatever the server's defaults are.
+// 4. Errors are the library's own, unchanged. The engine's faults.ts must know them, those of a lost connection too.
+// 5. A connection gets one statement at a time. Losing it, busy or idle, must not end the process.
+
 import type { CompiledQuery, QueryResult, TransactionSettings } from 'kysely';
 import type { Stored } from '../../schema/decode.js';
 import type { MaybePromise } from '../../sql/maybe-promise.js';
 
-/** One connection of a driver. It throws the driver's own errors. */
+/** One connection. A driver extends `Pooled` to make one, and gives `ConnectionPool` a function that opens it. */
 export interface Connection {
   /**
-   * Rows as arrays of stored values.
+   * Rows as arrays of exact values.
    *
-   * @param untyped The positions of computed values, which only the result's metadata can tell how to decode.
+   * @param untyped The positions of computed values, which have no column to be decoded by. The driver decodes these
+   *   by the types in the result: JSON is parsed, and a timestamp is a Date, taken to be in UTC if it has no offset.
    * @param isPlain Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's.
    */
   readRows(query: CompiledQuery, untyped: readonly number[], isPlain: boolean): MaybePromise<Stored[][]>;
-  /** As Kysely's drivers do it. */
+  /**
+   * As Kysely's drivers do it: rows are objects of the library's usual values, since `orm.db` hands them on.
+   * `numAffectedRows` counts the rows that the statement matched, changed or not, and none of a trigger's.
+   */
   executeQuery<Row>(query: CompiledQuery): MaybePromise<QueryResult<Row>>;
   streamQuery<Row>(query: CompiledQuery, chunkSize: number): AsyncIterableIterator<QueryResult<Row>>;
-  /** These three are for drivers on which the plain statements will not do. */
+  /** These three are for drivers on which the plain statements will not do. The settings end with the transaction. */
   begin?(settings: TransactionSettings): MaybePromise<void>;
   commit?(): MaybePromise<void>;
   rollback?(): MaybePromise<void>;
+  /** Sends this BEGIN in the round trip of the next statement, which must not run if the BEGIN fails. */
+  beginLater?(statement: string): void;
   /** Has the server stop the running statement. Hold the connection until this settles, or it may hit the next one. */
   cancel?(): Promise<void>;
   /** Marks it as broken, so that it is not lent again. */
@@ -28,8 +47,12 @@ export interface Connection {
 
 /** The connections to one server. */
 export interface Pool {
-  /** Callers are served in turn. */
-  acquire(): MaybePromise<Connection>;
+  /**
+   * Callers are served in turn.
+   *
+   * @param isBrief Whether it is for one call of `readRows` or `executeQuery`.
+   */
+  acquire(isBrief?: boolean): MaybePromise<Connection>;
   release(connection: Connection): MaybePromise<void>;
   close(): Promise<void>;
   /** After a change of schema: a prepared statement keeps the types that its parameters had. */

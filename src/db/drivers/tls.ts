@@ -110,3 +110,13 @@ export function tlsOf(parameters: Parameters, { ssl }: DriverSettings, rules: Tl
     warnOnce('connect: the URL asks for TLS, and the option ssl: false turns it off. Take one of them out.');
   return ssl && { options: ssl === true ? {} : { ...ssl } };
 }
+
+/** Where a URL only prefers TLS, a server that has none is reached in plain text, with a warning. */
+export function orPlainText<T>(tls: Tls | false | undefined, open: () => Promise<T>): (error: Error) => Promise<T> {
+  return (error) => {
+    // As pg and mysql2 put it.
+    if (!tls || !tls.isOptional || !/does not support (SSL|secure) conn/.test(error.message)) throw error;
+    warnOnce('connect: the URL prefers TLS, but the server has none. To insist on it, use sslmode=require.');
+    return open();
+  };
+}

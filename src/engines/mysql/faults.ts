@@ -1,5 +1,5 @@
-import { sql } from '../../sql/fragment.js';
 import { type Faults, namesIn } from '../faults.js';
+import { implicitCommits } from './transactions.js';
 
 /** With 1180 a cluster fails a commit that it may have passed on to other nodes. */
 const LOST_CONNECTION = new Set<unknown>([1053, 1152, 1158, 1159, 1160, 1161, 1180, 1927, 4031]);
@@ -9,6 +9,10 @@ const LOST_RACE = new Set<unknown>([1020, 1213, 1614, 3101]);
 const LOCKED = new Set<unknown>([1205, 3572]);
 /** By KILL QUERY, by MariaDB's time limit, by MySQL's. */
 const STOPPED = new Set<unknown>([1317, 1969, 3024]);
+/** An unknown column or table, a view whose tables have changed, or a row with the wrong number of values. */
+const UNKNOWN = new Set<unknown>([1054, 1136, 1146, 1356, 1932]);
+/** A table was rebuilt since the transaction's snapshot, or keeps changing under a prepared statement. */
+const REDEFINED = new Set<unknown>([1412, 1615]);
 const TOO_MANY_LOCKS = 1206;
 /** A Galera node that is not in step with its cluster. */
 const NOT_READY = 1047;
@@ -17,9 +21,12 @@ export const faults: Faults = {
   kindOf({ code, errno, message }) {
     if (STOPPED.has(errno)) return 'timeout';
     if (LOST_RACE.has(errno) || LOCKED.has(errno)) return 'conflict';
+    if (UNKNOWN.has(errno)) return 'schema';
+    if (REDEFINED.has(errno)) return 'stalePlan';
     if (errno === NOT_READY) return 'unavailable';
     const isLost =
       code === 'PROTOCOL_CONNECTION_LOST' ||
+      code === 'PROTOCOL_SEQUENCE_TIMEOUT' ||
       LOST_CONNECTION.has(errno) ||
       (errno === undefined && /closed state/.test(String(message)));
     return isLost ? 'connection' : undefined;
@@ -67,14 +74,8 @@ export const faults: Faults = {
   async hasRolledBack(error, statement, run) {
     if (LOST_RACE.has(error.errno) || error.errno === TOO_MANY_LOCKS) return true;
     // A change of schema ends the transaction too, but by a commit, whether it fails or not.
-    if (this.violationOf(error) || /^\s*(create|alter|drop|rename|truncate)\b/i.test(statement)) return false;
-    // Settings such as innodb_rollback_on_timeout decide the rest. Outside a transaction a savepoint does not last.
-    try {
-      await run(sql`savepoint partitionable_probe`);
-      await run(sql`release savepoint partitionable_probe`);
-      return false;
-    } catch {
-      return true;
-    }
+    if (this.violationOf(error) || implicitCommits.isCertain(statement)) return false;
+    // Settings such as innodb_rollback_on_timeout decide the rest.
+    return implicitCommits.hasEnded(run);
   },
 };

@@ -1,7 +1,31 @@
-import { type Sql, sql, type SqlText } from '../../sql/fragment.js';
-import { Transactions } from '../transactions.js';
+import { type Run, type Sql, sql, type SqlText } from '../../sql/fragment.js';
+import { type ImplicitCommits, Transactions } from '../transactions.js';
+
+const CHANGES_SCHEMA =
+  /^(?!\w+\s+(or\s+replace\s+)?temporary\s+table\b)(create|alter|drop|rename|truncate|grant|revoke|flush|(un)?install)\b/;
+const COMMITS_TOO = /^(lock\b|(analyze|check|optimize|repair)\s+(\w+\s+)?tables?\b|set\b[^]*\b(autocommit|password)\b)/;
+
+export const implicitCommits: ImplicitCommits = {
+  isCertain: (words) => CHANGES_SCHEMA.test(words) || COMMITS_TOO.test(words),
+  isPossible: (words) =>
+    !/^[\s(]*(select|insert|update|delete|replace|with|savepoint|release|rollback\s+to)\b/.test(words),
+  locksTables: (words) => /^lock\s+tables?\b/.test(words),
+
+  // Outside a transaction, a savepoint is gone as soon as it is made.
+  async hasEnded(run: Run) {
+    try {
+      await run(sql`savepoint partitionable_probe`);
+      await run(sql`release savepoint partitionable_probe`);
+      return false;
+    } catch {
+      return true;
+    }
+  },
+};
 
 export class MysqlTransactions extends Transactions {
+  override readonly implicitCommits = implicitCommits;
+
   override begin(modes: SqlText): Sql[] {
     return modes ? [sql`set transaction ${modes}`, sql`begin`] : [sql`begin`];
   }

@@ -7,6 +7,8 @@ const KINDS = new Map<string, Fault>([
   ['40P01', 'conflict'],
   ['55P03', 'conflict'],
   ['25P02', 'aborted'],
+  // An unknown column, table, type or schema, and types that do not go together.
+  ...['42703', '42P01', '42704', '3F000', '42804', '42846', '42883'].map((state) => [state, 'schema'] as const),
 ]);
 
 const VIOLATIONS = new Map<string, Violation['kind']>([
@@ -22,13 +24,23 @@ const VIOLATIONS = new Map<string, Violation['kind']>([
 /** The SQLSTATE, which Bun's driver has under `errno`. */
 const stateOf = ({ code, errno }: DriverError): string => String(typeof errno === 'string' ? errno : (code ?? ''));
 
+function isLost(error: DriverError): boolean {
+  const state = stateOf(error);
+  // After pg's own query_timeout the statement runs on, so the connection is as good as lost.
+  if (!state)
+    return /connection (terminated|error|has been discarded)|not queryable|read timeout/i.test(String(error.message));
+  // postgres_fdw and dblink report the loss of their own connections with the same states. The severity would tell,
+  // but is in the server's language. A pooler's errors name no source file.
+  const isOthers = error.file && (error.severity === 'ERROR' || /^(connection|dblink)\.c$/.test(String(error.file)));
+  return !isOthers && /^(08|57P0|25P0[34]|(ERR_POSTGRES_)?CONNECT)/.test(state);
+}
+
 export const faults: Faults = {
   kindOf(error) {
+    if (isLost(error)) return 'connection';
     const state = stateOf(error);
-    const isLost = state
-      ? /^(08|57P0|25P0[34]|(ERR_POSTGRES_)?CONNECT)/.test(state)
-      : /connection (terminated|error|has been discarded)|not queryable/i.test(String(error.message));
-    return isLost ? 'connection' : KINDS.get(state);
+    const isOursLost = (state === '26000' || state === '42P05') && String(error.message).includes('partitionable_');
+    return isOursLost || error.routine === 'RevalidateCachedQuery' ? 'stalePlan' : KINDS.get(state);
   },
 
   violationOf(error) {

@@ -3,12 +3,14 @@ import type { Faults } from '../faults.js';
 
 /** Some drivers have no codes, and D1 wraps SQLite's message in its own, so the messages are what is read. */
 const VIOLATION = /(UNIQUE|NOT NULL|CHECK|FOREIGN KEY) constraint failed(?:: (?!SQLITE_)(.*?))?(?:: SQLITE_.*)?$/s;
+const UNKNOWN = /no such (column|table): |has no column named /;
 const BUSY_SNAPSHOT = 517;
 
 export const faults: Faults = {
   kindOf({ code, errcode, message }) {
     if (code === 'SQLITE_CANTOPEN') return 'connection';
     if (code === 'SQLITE_BUSY_SNAPSHOT' || errcode === BUSY_SNAPSHOT) return 'conflict';
+    if (UNKNOWN.test(String(message))) return 'schema';
     return /database is locked(: SQLITE_BUSY.*)?$/.test(String(message)) ? 'busy' : undefined;
   },
 

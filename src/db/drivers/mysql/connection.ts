@@ -1,5 +1,6 @@
 import type { CompiledQuery, QueryResult } from 'kysely';
 import type { Connection as Client, FieldPacket, QueryError, QueryOptions, ResultSetHeader } from 'mysql2';
+import { correctionsOf, SETTINGS_COLUMNS, type SettingsRow } from '../../../engines/mysql/settings.js';
 import { type Stored, toInteger } from '../../../schema/decode.js';
 import { parseTimestamp } from '../../../schema/time.js';
 import { Cache } from '../../../sql/cache.js';
@@ -12,6 +13,8 @@ const TIMESTAMP = 7;
 const LONGLONG = 8;
 const DATETIME = 12;
 const DECIMAL = 246;
+/** The server closes the connection after this error. */
+const PACKET_TOO_LARGE = 1153;
 /** What tells one server from another behind the same address. */
 const SERVER = "concat_ws(':', @@hostname, @@port)";
 
@@ -63,17 +66,18 @@ export class MysqlConnection extends Pooled implements Connection {
     const client = this.#client;
     try {
       await connected(client);
-      // Text with quotes in it is sent as utf8mb4 bytes, and must have the collation that other text has.
-      await send(client, "set time_zone = '+00:00', collation_connection = collation(_utf8mb4'')");
-      const facts = await send(client, `select version(), connection_id(), ${SERVER}`);
-      const [[version, id, server]] = facts as string[][];
+      const facts = `select connection_id() as id, ${SERVER} as server, ${SETTINGS_COLUMNS} limit 1`;
+      const [row] = (await send(client, this.#asObjects(facts))) as SettingsRow[];
       // A proxy that gives out ids of its own shares the server's connections, and a kill could hit another client.
-      if (Number(id) === client.threadId) this.#server = server;
-      const isMaria = (this.isMaria = version.includes('MariaDB'));
-      const limit = isMaria
-        ? `max_statement_time = ${statementTimeout! / 1000}`
-        : `max_execution_time = ${statementTimeout}`;
-      if (statementTimeout) await send(client, `set ${limit}`);
+      if (Number(row.id) === client.threadId) this.#server = row.server as string;
+      const isMaria = (this.isMaria = row.version.includes('MariaDB'));
+      // Text with quotes in it is sent as utf8mb4 bytes, and must have the collation that other text has.
+      const settings = [...correctionsOf(row), "time_zone = '+00:00'", "collation_connection = collation(_utf8mb4' ')"];
+      if (statementTimeout)
+        settings.push(
+          isMaria ? `max_statement_time = ${statementTimeout / 1000}` : `max_execution_time = ${statementTimeout}`,
+        );
+      await send(client, `set ${settings.join(', ')}`);
       // MySQL gives a parameter its type by other rules.
       if (isMaria && preparedStatements !== false) this.#preparing = new Preparing();
       return this;
@@ -116,7 +120,7 @@ export class MysqlConnection extends Pooled implements Connection {
 
   /** While a statement runs, mysql2 tells only that statement of a lost connection. */
   #noted(error: QueryError): QueryError {
-    if (error.fatal) this.discard();
+    if (error.fatal || error.errno === PACKET_TOO_LARGE) this.discard();
     return error;
   }
 
@@ -157,7 +161,7 @@ export class MysqlConnection extends Pooled implements Connection {
     const other = this.createClient().on('error', () => {});
     try {
       await connected(other);
-      const [[server]] = (await send(other, `select ${SERVER}`)) as string[][];
+      const [[server]] = (await send(other, `select ${SERVER} limit 1`)) as string[][];
       if (server === this.#server) await send(other, `kill query ${this.#client.threadId}`);
     } finally {
       other.end(() => {});

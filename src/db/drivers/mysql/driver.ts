@@ -5,7 +5,7 @@ import { warnOnce } from '../../../sql/warn.js';
 import { CONNECT_TIMEOUT, type Driver, type DriverSettings, KEEP_ALIVE_DELAY } from '../driver.js';
 import { loadLibrary } from '../libraries.js';
 import { ConnectionPool } from '../pool.js';
-import { anyHost, type Tls, tlsOf } from '../tls.js';
+import { anyHost, orPlainText, type Tls, tlsOf } from '../tls.js';
 import { type Parameters, parseServerUrl } from '../url.js';
 import { MysqlConnection } from './connection.js';
 
@@ -89,11 +89,7 @@ export const mysql2: Driver = {
         () => library.createConnection({ ...options, rowsAsArray: true, dateStrings: true }),
         options.dateStrings,
       ).open(settings);
-    const inPlainText = (error: { code?: unknown }): Promise<MysqlConnection> => {
-      if (!tls?.isOptional || error.code !== 'HANDSHAKE_NO_SSL_SUPPORT') throw error;
-      warnOnce('connect: the URL prefers TLS, but the server has none. To insist on it, use ssl-mode=REQUIRED.');
-      return open({ ...client, ssl: undefined });
-    };
+    const inPlainText = orPlainText(tls, () => open({ ...client, ssl: undefined }));
     const pool: ConnectionPool = new ConnectionPool(
       async () => {
         const connection = await open(client).catch(inPlainText);

@@ -1,19 +1,21 @@
 import { createHash } from 'node:crypto';
 import type { CompiledQuery, QueryResult } from 'kysely';
 import type Pg from 'pg';
+import { differs, type Pin, PINS, setConfig, TIME_ZONE } from '../../../engines/postgres/settings.js';
 import type { Stored } from '../../../schema/decode.js';
 import { QueryError } from '../../../sql/errors.js';
+import { statementsIn } from '../../sql-text.js';
 import type { Connection } from '../connection.js';
 import { Pooled } from '../pool.js';
 import { Repeats } from '../repeats.js';
 import { cancel, keyOf } from './cancel.js';
 import { parse } from './parsers.js';
-import type { Preamble, Statements } from './statements.js';
+import { last, type Preamble, type Statements } from './statements.js';
 
 export interface Setup {
   client: Pg.ClientConfig;
-  /** The server's settings that are asked for, by name. */
-  settings: Record<string, string>;
+  /** The server's settings that the URL and the options ask for. */
+  settings: Pin[];
   role: 'any' | 'read-write' | 'primary' | 'read-only' | 'standby';
   /** Whether the URL says that there is a pooler. One is also noticed without that. */
   isPooled: boolean;
@@ -30,8 +32,9 @@ const STALE = new Set<unknown>(['0A000', '42804', '42883']);
 const NOT_KEPT = new Set<unknown>(['26000', '42P05']);
 /** The statement must be alone in its transaction, as `vacuum` must. */
 const MUST_BE_ALONE = new Set<unknown>(['25001', '2D000']);
-/** These need no settings, and would fail after a select. */
-const CONTROL = /^\s*(begin|start|commit|end|rollback|abort|savepoint|release|set)\b/i;
+/** These need no settings, and may fail after a select. */
+const CONTROL = /^(begin|start|commit|end|rollback|abort|savepoint|release|set|prepare\s+transaction)\b/;
+const IN_FAILED_TRANSACTION = '25P02';
 const CHANGES = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE']);
 
 const codeOf = (error: unknown): unknown => (error as Pg.DatabaseError).code;
@@ -40,6 +43,14 @@ const codeOf = (error: unknown): unknown => (error as Pg.DatabaseError).code;
 function isLongList(value: unknown): boolean {
   if (typeof value === 'string') return value.length > MOST_KEYS_PREPARED * 8;
   return Array.isArray(value) && value.length > MOST_KEYS_PREPARED;
+}
+
+/** Puts the select before the first statement that needs settings, and again wherever they may have ended. */
+function withSettings(sql: string, select: string): string {
+  const starts = statementsIn(sql)
+    .filter(({ words }, i, all) => !CONTROL.test(words) && (i === 0 || CONTROL.test(all[i - 1].words)))
+    .map(({ at }) => at);
+  return starts.reduceRight((text, at) => `${text.slice(0, at)}${select}; ${text.slice(at)}`, sql);
 }
 
 export class PgConnection extends Pooled implements Connection {
@@ -52,7 +63,10 @@ export class PgConnection extends Pooled implements Connection {
   /** pg never prepares a name twice. */
   #generation = 0;
   #toClose: string[] | undefined;
-  #prepares = false;
+  /** Whether other clients use the server's connection too, as behind PgBouncer. */
+  #isShared = false;
+  /** The BEGIN that is to go with the next statement. */
+  #begin: string | undefined;
   /** Behind a pooler, it makes our settings for the length of one transaction. */
   #localSettings: string | undefined;
 
@@ -82,40 +96,44 @@ export class PgConnection extends Pooled implements Connection {
 
   /** A pooler gives its clients process ids of its own making. There a setting of the session would reach others. */
   async #setUp(): Promise<void> {
-    const client = this.#client;
-    const { role, isPooled, prepares } = this.setup;
-    const settings: Record<string, string> = { timezone: 'UTC', datestyle: 'ISO', ...this.setup.settings };
-    const set = (isLocal: string): string[] =>
-      Object.entries(settings).map(
-        ([name, value]) => `set_config('${name}', ${client.escapeLiteral(value)}, ${isLocal})`,
-      );
-    const isShared = `pg_backend_pid() <> ${(!isPooled && keyOf(client)?.processID) || 0}`;
-    const { rows } = await client.query<Record<string, string>>(
-      `select (${isShared})::text as shared, current_setting('timezone') as zone, current_setting('datestyle') as style,
-        current_setting('transaction_read_only') as reads, pg_is_in_recovery()::text as standby, ${set(isShared).join()}`,
+    const { role, isPooled, settings } = this.setup;
+    const pins = [TIME_ZONE, ...PINS, ...settings];
+    const isShared = `pg_backend_pid() <> ${(!isPooled && keyOf(this.#client)?.processID) || 0}`;
+    const set = pins.map((pin) => {
+      const isNeeded = settings.includes(pin) ? 'true' : differs(pin);
+      return `case when ${isNeeded} then ${setConfig(pin, isShared)} end as ${pin.name}`;
+    });
+    const { rows } = await this.#client.query<Record<string, string | null>>(
+      `select (${isShared})::text as shared, current_setting('transaction_read_only') as reads,
+        pg_is_in_recovery()::text as standby, ${set.join()}`,
     );
-    const [{ shared, zone, style, reads, standby }] = rows;
+    const [{ shared, reads, standby, ...wasSet }] = rows;
     const roles = ['any', reads === 'on' ? 'read-only' : 'read-write', standby === 'true' ? 'standby' : 'primary'];
     if (!roles.includes(role)) throw new Error(`the server is not ${role}, as target_session_attrs asks`);
-    this.#prepares = prepares ?? shared === 'false';
-    if (shared === 'false') return;
-    if (/^(Etc\/)?(UTC|GMT)$/.test(zone)) delete settings.timezone;
-    if (style.startsWith('ISO')) delete settings.datestyle;
-    if (Object.keys(settings).length === 0) return;
-    this.#localSettings = `select where ${set('true').join(' || ')} is null`;
-    this.#prepares = false;
+    this.#isShared = shared === 'true';
+    const local = pins.filter(({ name }) => this.#isShared && wasSet[name] !== null).map((pin) => setConfig(pin));
+    if (local.length > 0) this.#localSettings = `select where ${local.join(' || ')} is null`;
+  }
+
+  beginLater(statement: string): void {
+    this.#begin = statement;
   }
 
   readRows(query: CompiledQuery, untyped: readonly number[]): Promise<Stored[][]> {
     const { sql, parameters } = query;
-    const isPrepared = this.#prepares && sql.length <= LONGEST_PREPARED && !parameters.some(isLongList);
+    const prepares = this.setup.prepares ?? !this.#isShared;
+    const isPrepared = prepares && sql.length <= LONGEST_PREPARED && !parameters.some(isLongList);
     return this.#read(query, untyped, isPrepared ? this.#names.get(sql) : undefined);
   }
 
   #read(query: CompiledQuery, untyped: readonly number[], name: string | undefined): Promise<Stored[][]> {
     return new Promise((resolve, reject) => {
-      const statement = this.statements.raw(query, name, this.#preamble(this.#localSettings), (error, result) => {
+      const preamble = this.#preamble(this.#localSettings);
+      const statement = this.statements.raw(query, name, preamble, (error, result) => {
+        // pg takes the preamble's answer for a sign that the statement has been prepared, which it may not have been.
+        if (error && name && preamble) this.forgetStatements();
         if (error) return name ? resolve(this.#readAgain(query, untyped, error)) : reject(error);
+        this.#begin = undefined;
         try {
           resolve(parse(this.library, result, untyped));
         } catch (failure) {
@@ -126,31 +144,52 @@ export class PgConnection extends Pooled implements Connection {
     });
   }
 
-  /** In a transaction the second try fails too, and the first error says more. */
+  /** Sends a statement that failed as a prepared one. In a transaction that fails too, and the first error says more. */
   #readAgain(query: CompiledQuery, untyped: readonly number[], error: Error): Promise<Stored[][]> {
-    if (NOT_KEPT.has(codeOf(error))) this.#prepares = false;
-    else if (STALE.has(codeOf(error))) this.forgetStatements();
-    else return Promise.reject(error);
-    return this.#read(query, untyped, undefined).catch(() => Promise.reject(error));
+    if (!STALE.has(codeOf(error)) && !NOT_KEPT.has(codeOf(error))) return Promise.reject(error);
+    // A pooler that keeps prepared statements knows them by their text, so a new name would get the old one again.
+    if (this.#isShared) this.setup.prepares = false;
+    this.#isShared ||= NOT_KEPT.has(codeOf(error));
+    this.forgetStatements();
+    return this.#read(query, untyped, undefined).catch((next: unknown) =>
+      Promise.reject(codeOf(next) === IN_FAILED_TRANSACTION ? error : next),
+    );
   }
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    const send = (select: string | undefined): Promise<Pg.QueryResult> =>
-      new Promise((resolve, reject) =>
-        this.#client.query(
-          this.statements.plain(query, this.#preamble(select), (error, result) =>
-            error ? reject(error) : resolve(result),
-          ),
-        ),
-      );
-    const select = this.#localSettings && !CONTROL.test(query.sql) ? this.#localSettings : undefined;
-    const { command, rowCount, rows } = await send(select).catch((error: unknown) => {
+    const begin = this.#begin;
+    // Text with no values may hold several statements, so it goes by the simple protocol, which takes no preamble.
+    if (begin && query.parameters.length === 0) {
+      this.#begin = undefined;
+      await this.#client.query(begin).catch((error: unknown) => {
+        if (codeOf(error) === IN_FAILED_TRANSACTION) return;
+        this.#begin = begin;
+        throw error;
+      });
+    }
+    const select = this.#localSettings;
+    const { command, rowCount, rows } = await this.#execute(query, select).catch((error: unknown) => {
       // Without its search path, it could act on another schema's table.
-      if (!select || !MUST_BE_ALONE.has(codeOf(error)) || this.setup.settings.search_path) throw error;
-      return send(undefined).catch(() => Promise.reject(error));
+      const hasPath = this.setup.settings.some(({ name }) => name === 'search_path');
+      const mayGoAlone = select && !hasPath && MUST_BE_ALONE.has(codeOf(error)) && statementsIn(query.sql).length === 1;
+      if (!mayGoAlone) throw error;
+      return this.#execute(query, undefined).catch(() => Promise.reject(error));
     });
+    this.#begin = undefined;
     if (command === 'COMMIT' || command === 'ROLLBACK') return { rows: [{ command } as Row] };
     return { numAffectedRows: CHANGES.has(command) ? BigInt(rowCount!) : undefined, rows: (rows ?? []) as Row[] };
+  }
+
+  #execute(query: CompiledQuery, select: string | undefined): Promise<Pg.QueryResult> {
+    const isSimple = query.parameters.length === 0;
+    const sql = select && isSimple ? withSettings(query.sql, select) : query.sql;
+    return new Promise((resolve, reject) => {
+      const preamble = this.#preamble(isSimple ? undefined : select);
+      const statement = this.statements.plain({ ...query, sql }, preamble, (error, result) =>
+        error ? reject(error) : resolve(select || preamble?.statements.length ? last(result) : result),
+      );
+      this.#client.query(statement);
+    });
   }
 
   // eslint-disable-next-line require-yield
@@ -160,10 +199,12 @@ export class PgConnection extends Pooled implements Connection {
     );
   }
 
+  /** A BEGIN stays until a statement has passed. To repeat it is harmless, and it may not have been reached. */
   #preamble(select: string | undefined): Preamble | undefined {
     const close = this.#toClose;
+    if (!this.#begin && !select && !close) return undefined;
     this.#toClose = undefined;
-    return select || close ? { select, close } : undefined;
+    return { statements: [this.#begin, select].filter((text) => text !== undefined), close };
   }
 
   override forgetStatements(): void {

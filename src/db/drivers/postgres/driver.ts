@@ -1,9 +1,10 @@
 import type Pg from 'pg';
+import type { Pin } from '../../../engines/postgres/settings.js';
 import { postgres } from '../engines.js';
 import { CONNECT_TIMEOUT, type Driver, type DriverSettings, KEEP_ALIVE_DELAY } from '../driver.js';
 import { loadLibrary } from '../libraries.js';
 import { ConnectionPool } from '../pool.js';
-import { tlsOf } from '../tls.js';
+import { orPlainText, type Tls, tlsOf } from '../tls.js';
 import { type Parameters, parseServerUrl } from '../url.js';
 import { PgConnection, type Setup } from './connection.js';
 import { statementsOf } from './statements.js';
@@ -12,18 +13,21 @@ const PASSED_ON = ['application_name', 'fallback_application_name', 'options', '
 const TIMEOUTS = ['statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout'];
 const ROLES = ['any', 'read-write', 'primary', 'read-only', 'standby'] as const;
 
-function serverSettings(parameters: Parameters, { statementTimeout }: DriverSettings): Record<string, string> {
+function serverSettings(parameters: Parameters, { statementTimeout }: DriverSettings): Pin[] {
   const quote = (name: string): string => `"${name.trim().replaceAll('"', '""')}"`;
   const schemas = parameters.text('schema')?.split(',').map(quote).join();
-  const settings = {
+  // pg's own query_timeout only stops waiting, and the statement would run on.
+  const queryTimeout = parameters.whole('query_timeout');
+  const settings: Record<string, string | undefined> = {
     ...Object.fromEntries(TIMEOUTS.map((name) => [name, parameters.text(name)])),
     ...(statementTimeout && { statement_timeout: String(statementTimeout) }),
     search_path: schemas ?? parameters.text('search_path', 'currentSchema'),
   };
-  return Object.fromEntries(Object.entries(settings).filter((entry): entry is [string, string] => Boolean(entry[1])));
+  if (queryTimeout) settings.statement_timeout ??= String(queryTimeout);
+  return Object.entries(settings).flatMap(([name, value]) => (value ? { name, value } : []));
 }
 
-export function setupOf(url: string, settings: DriverSettings): Setup & { max?: number } {
+function setupOf(url: string, settings: DriverSettings): Setup & { max?: number; tls?: Tls | false } {
   const { parameters, ...login } = parseServerUrl(url);
   const sslnegotiation = parameters.choice('sslnegotiation', ['postgres', 'direct']);
   const binding = parameters.choice('channel_binding', ['disable', 'prefer', 'require']);
@@ -40,13 +44,13 @@ export function setupOf(url: string, settings: DriverSettings): Setup & { max?: 
     sslnegotiation,
     enableChannelBinding: binding !== undefined && binding !== 'disable',
     connectionTimeoutMillis: parameters.seconds('connect_timeout') ?? CONNECT_TIMEOUT,
-    query_timeout: parameters.whole('query_timeout'),
     keepAlive: parameters.flag('keepalives') ?? true,
     keepAliveInitialDelayMillis: parameters.seconds('keepalives_idle') ?? KEEP_ALIVE_DELAY,
   };
   const max = parameters.poolSize();
   const setup = {
     client,
+    tls,
     settings: serverSettings(parameters, settings),
     role: parameters.choice('target_session_attrs', ROLES) ?? 'any',
     isPooled: parameters.flag('pgbouncer') ?? false,
@@ -67,6 +71,8 @@ export const pg: Driver = {
     const statements = statementsOf(library);
     // A connection keeps the statements it prepared first, so it is renewed now and then.
     const limits = { max: setup.max, idleSeconds: 10, lifeSeconds: 3600 };
-    return new ConnectionPool(() => new PgConnection(library, statements, setup).open(), limits);
+    const open = (given: Setup): Promise<PgConnection> => new PgConnection(library, statements, given).open();
+    const plain = { ...setup, client: { ...setup.client, ssl: false } };
+    return new ConnectionPool(() => open(setup).catch(orPlainText(setup.tls, () => open(plain))), limits);
   },
 };

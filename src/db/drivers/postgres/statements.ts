@@ -4,8 +4,8 @@ import type { Stored } from '../../../schema/decode.js';
 
 /** What goes to the server ahead of a statement, in the same round trip and the same transaction. */
 export interface Preamble {
-  /** A select that gives no rows. */
-  select?: string;
+  /** They take no values and give no rows. If one fails, the server passes over all that follows. */
+  statements: string[];
   /** The names of prepared statements to drop. */
   close?: string[];
 }
@@ -32,22 +32,17 @@ export interface Statements {
 const AS_TEXT = { getTypeParser: () => (value: string) => value };
 
 /** With a preamble, pg sees the results of several statements. */
-const last = <Result>(result: Result | Result[]): Result => (Array.isArray(result) ? result.at(-1)! : result);
+export const last = <Result>(result: Result | Result[]): Result => (Array.isArray(result) ? result.at(-1)! : result);
 
-/** Without values a statement goes by the simple protocol, in which the select can only be a part of its text. */
-function textOf({ sql, parameters }: CompiledQuery, preamble: Preamble | undefined): string {
-  return preamble?.select && parameters.length === 0 ? `${preamble.select}; ${sql}` : sql;
-}
-
-function preceded(statement: Pg.Query, { parameters }: CompiledQuery, preamble: Preamble | undefined): Pg.Query {
+function preceded(statement: Pg.Query, preamble: Preamble | undefined): Pg.Query {
   if (!preamble) return statement;
   const submit = statement.submit.bind(statement);
   statement.submit = (connection) => {
     connection.stream.cork?.();
     try {
       for (const name of preamble.close ?? []) connection.close({ type: 'S', name }, true);
-      if (preamble.select && parameters.length > 0) {
-        connection.parse({ name: '', text: preamble.select, types: [] }, true);
+      for (const text of preamble.statements) {
+        connection.parse({ name: '', text, types: [] }, true);
         connection.bind({}, true);
         connection.execute({}, true);
       }
@@ -56,7 +51,8 @@ function preceded(statement: Pg.Query, { parameters }: CompiledQuery, preamble: 
       connection.stream.uncork?.();
     }
   };
-  return statement;
+  // Without values pg would use the simple protocol, in which the server would not answer after a failed preamble.
+  return preamble.statements.length > 0 ? Object.assign(statement, { queryMode: 'extended' }) : statement;
 }
 
 export function statementsOf({ Query }: typeof Pg): Statements {
@@ -79,23 +75,17 @@ export function statementsOf({ Query }: typeof Pg): Statements {
   const hasHandlers = 'handleRowDescription' in Query.prototype && 'handleDataRow' in Query.prototype;
 
   return {
-    plain(query, preamble, done) {
-      const statement = new Query(textOf(query, preamble), [...query.parameters], (error, result) =>
-        done(error, preamble?.select && !error ? last(result) : result),
-      );
-      return preceded(statement, query, preamble);
-    },
+    plain: ({ sql, parameters }, preamble, done) => preceded(new Query(sql, [...parameters], done), preamble),
 
-    raw(query, name, preamble, done) {
-      const text = textOf(query, preamble);
-      const values = query.parameters as unknown[];
+    raw({ sql: text, parameters }, name, preamble, done) {
+      const values = parameters as unknown[];
       if (!hasHandlers) {
         const options = { text, name, rowMode: 'array', types: AS_TEXT } as Pg.QueryConfig;
-        return preceded(new Query(options, values, (error, result) => done(error, last(result))), query, preamble);
+        return preceded(new Query(options, values, (error, result) => done(error, last(result))), preamble);
       }
       const statement: RawQuery = new RawQuery(text, values, (error) => done(error, statement.raw));
       statement.name = name;
-      return preceded(statement, query, preamble);
+      return preceded(statement, preamble);
     },
   };
 }

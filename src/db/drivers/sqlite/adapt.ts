@@ -31,7 +31,7 @@ function rewriting(pool: Pool, rewrite: Rewrite, traits: Partial<Pool> = {}): Po
   });
   return {
     ...pool,
-    acquire: async () => wrap(await pool.acquire()),
+    acquire: async (isBrief) => wrap(await pool.acquire(isBrief)),
     release: (connection) => pool.release((connection as ReturnType<typeof wrap>).inner),
     ...traits,
   };

@@ -1,6 +1,6 @@
 import type { Stored } from '../../../schema/decode.js';
 import { importLibrary } from '../libraries.js';
-import { type Library, onlyReads, type Statement, toObject, withBuffers } from './library.js';
+import { checkIsOneStatement, type Library, onlyReads, type Statement, toObject, withBuffers } from './library.js';
 
 interface BunStatement {
   columnNames: string[];
@@ -15,6 +15,7 @@ type BunDatabase = new (
 ) => { prepare(sql: string): BunStatement; inTransaction: boolean; close(): void };
 
 function wrap(statement: BunStatement, sql: string, changes: BunStatement): Statement {
+  checkIsOneStatement(sql);
   statement.safeIntegers(true);
   return {
     returnsRows: statement.columnNames.length > 0,

@@ -1,4 +1,5 @@
 import type { Stored } from '../../../schema/decode.js';
+import { statementsIn } from '../../sql-text.js';
 
 /** What we need of a SQLite library. */
 export interface Database {
@@ -27,6 +28,14 @@ export interface File {
 export type Library = (file: File) => Database;
 
 export const onlyReads = (sql: string): boolean => /^\s*(select|with)\b/i.test(sql) && !/\breturning\b/i.test(sql);
+
+/** The other libraries would run the first statement, and drop the rest in silence. A trigger's body is a part of it. */
+export function checkIsOneStatement(sql: string): void {
+  const statements = sql.includes(';') ? statementsIn(sql).map(({ words }) => words) : [];
+  const end = /^create\s+(temp\w*\s+)?trigger\b/.test(statements[0] ?? '') ? statements.indexOf('end') : 0;
+  if (end >= 0 && statements.length > end + 1)
+    throw new RangeError('The supplied SQL string contains more than one statement');
+}
 
 /** better-sqlite3 gives bytes as a Buffer, and so must the others. */
 export function withBuffers(rows: Stored[][]): Stored[][] {
