@@ -42,9 +42,6 @@ export abstract class Keys {
    */
   positionList?(keys: readonly NumberedKey[], columns: readonly Column[]): Sql;
 
-  /** Values of a column as the rows of `_ranks (_n, _winner)`, which may depend on the tables before it. */
-  rowsOf?(values: readonly Sql[], column: Column): Sql | undefined;
-
   /** A column or a value that the planner is not to look at: the column's index is not used, nor the value's statistics. */
   opaque(expression: Sql): Sql {
     return expression;

@@ -4,6 +4,8 @@ import type { Version } from './version.js';
 export interface Range {
   limit?: number;
   offset?: number;
+  /** What the SQL has in place of `offset`, where each call brings its own. */
+  offsetSql?: Sql;
 }
 
 export interface RowLock {
@@ -46,9 +48,14 @@ export class Syntax {
   }
 
   /** Takes a range of the rows of a select, which ends in its ORDER BY if `isOrdered`. */
-  paginate(body: Sql, { limit, offset }: Range, _isOrdered: boolean): Sql {
+  paginate(body: Sql, { limit, offset, offsetSql }: Range, _isOrdered: boolean): Sql {
     const rows = limit !== undefined ? sql` limit ${text(limit)}` : offset ? this.noLimit : EMPTY;
-    return sql`select ${body}${rows}${offset ? sql` offset ${text(offset)}` : EMPTY}`;
+    return sql`select ${body}${rows}${offset ? sql` offset ${offsetSql ?? text(offset)}` : EMPTY}`;
+  }
+
+  /** An offset that differs from call to call. Where it can be bound, all pages share one prepared statement. */
+  offsetValue(offset: number): Sql {
+    return text(offset);
   }
 
   protected readonly noLimit: Sql = EMPTY;

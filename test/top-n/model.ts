@@ -12,7 +12,7 @@ export const FILTERS = {
   // A planner sees for itself that these never hold, and drops parts of its plan.
   unlisted: [{ 'votes IN': [] }, () => false],
   contradicted: [{ flag: 0, 'flag =': 1 }, () => false],
-  keyless: [{ id: null }, () => false],
+  keyless: [{ id: null }, (row) => row.n === null],
   ruledOut: [{ AND: sql`1 = 0` }, () => false],
 };
 

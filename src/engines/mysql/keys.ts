@@ -27,7 +27,8 @@ export class MysqlKeys extends Keys {
     return sql`json_table(${list}, '$[*]' columns (_k0 bigint path '$')) as ${KEYS}`;
   }
 
-  override rowsOf(values: readonly Sql[], column: Column): Sql | undefined {
+  /** Values of a column as the rows of `_ranks (_n, _winner)`, which may depend on the tables before it. */
+  rowsOf(values: readonly Sql[], column: Column): Sql | undefined {
     if (!this.#fitsJsonTable(column) || !column.baseType.endsWith('int')) return undefined;
     // concat_ws() leaves out the NULLs, which some versions would read from JSON as 0.
     const list = sql`concat('[', concat_ws(',', ${join(values)}), ']')`;

@@ -1,6 +1,9 @@
 import type { Index } from '../../schema/column.js';
-import { EMPTY, type Run, type Sql, sql, text } from '../../sql/fragment.js';
+import { type Run, type Sql, sql, text } from '../../sql/fragment.js';
 import { Planner } from '../planner.js';
+import type { Seek } from '../seek.js';
+import { SeekByOffset } from './seek-by-offset.js';
+import { MysqlSeek } from './seek.js';
 
 export class MysqlPlanner extends Planner {
   /** MySQL 8.4 loses a row when it repeats a hash join that is inside another. This turns them off. */
@@ -8,21 +11,9 @@ export class MysqlPlanner extends Planner {
   override readonly seeksThroughOr = true;
   override readonly indexesEndInPrimaryKey = true;
   override readonly sortsPartially = false;
-  get seekForm(): 'lateral' | 'offsets' | 'union' {
-    return this.version.isMaria ? 'offsets' : this.version.isAtLeast('8.0.14') ? 'lateral' : 'union';
-  }
 
-  get joinForm(): 'lateralKeys' | 'offsets' {
-    return this.seekForm === 'lateral' ? 'lateralKeys' : 'offsets';
-  }
-
-  /** MySQL fills a buffer of up to 100 rows for each parent. */
-  override get readsAhead(): boolean {
-    return !this.version.isMaria;
-  }
-
-  override get needsKeyInOrder(): boolean {
-    return !this.version.isMaria;
+  override get seek(): Seek {
+    return this.version.isMaria || !this.version.isAtLeast('8.0.14') ? new SeekByOffset() : new MysqlSeek();
   }
 
   override scansForDistinct({ descending }: Index): boolean {
@@ -39,13 +30,6 @@ export class MysqlPlanner extends Planner {
    */
   override notExists(rows: Sql, hasSubquery: boolean): Sql {
     return this.version.isMaria && hasSubquery ? sql`(select 1 ${rows} limit 1) is null` : super.notExists(rows, false);
-  }
-
-  /** MariaDB would weigh merging in the tie-break's range of the primary key, which takes longer than the read. */
-  override hintKeyset(others: readonly Index[]): Sql {
-    return this.version.isMaria && others.some(({ name }) => name === 'PRIMARY')
-      ? text(' ignore index (primary)')
-      : EMPTY;
   }
 
   async explain(run: Run, statement: Sql): Promise<string[]> {

@@ -1,14 +1,16 @@
 import { type Run, type Sql, sql, text } from '../../sql/fragment.js';
 import { Planner } from '../planner.js';
+import { PostgresSeek } from './seek.js';
 
 export class PostgresPlanner extends Planner {
-  readonly seekForm = 'lateral';
-  readonly joinForm = 'lateral';
   override readonly skipsByRecursion = true;
-  /** Its only plan for one is a nested loop that passes each row on as it comes. */
-  override readonly keepsLateralOrder = true;
   override readonly indexesTakeNullsClause = true;
   override readonly keepsRows = true;
+
+  override get seek(): PostgresSeek {
+    return new PostgresSeek();
+  }
+
   /** It expects a third or all of the rows, and would scan the table for them. Of a range it expects one in 200. */
   override hintFewRows(rank: Sql, end: number): Sql {
     return sql`${rank} + 0 between 1 and ${text(end)}`;

@@ -16,6 +16,8 @@ export interface ExplainedStatement {
   strategy?: Exclude<FilterStrategy, 'auto'>;
   /** Why it has that strategy. */
   reason?: string;
+  /** Set where the rows were ranked, as asked for, but the filter strategy `auto` would seek them. It says why. */
+  advice?: string;
   /** The engine's plan, line by line. */
   plan: string[];
   /** The CREATE INDEX that would make it faster. */
@@ -47,13 +49,14 @@ export class Explanation {
 }
 
 function describe(
-  { path, sentWith, sql, parameters, strategy, reason, plan, missingIndex: index }: ExplainedStatement,
+  { path, sentWith, sql, parameters, strategy, reason, advice, plan, missingIndex: index }: ExplainedStatement,
   i: number,
 ): string {
   const lines =
     plan.length > LONGEST_PLAN ? [...plan.slice(0, LONGEST_PLAN), `(${plan.length - LONGEST_PLAN} more lines)`] : plan;
   const entries = {
     Strategy: strategy && `${strategy}, because ${reason}`,
+    Advice: advice,
     SQL: sql.length > LONGEST_SQL ? `${sql.slice(0, LONGEST_SQL)}... (${sql.length} characters)` : sql,
     Values:
       parameters.length > 0 &&

@@ -1,5 +1,5 @@
 import type { AliasNode, IdentifierNode, SelectQueryNode, TableNode } from 'kysely';
-import { closingBracket } from './outline.js';
+import { closingBracket } from '../../sql/outline.js';
 
 // The aliases that a user's subquery gives its own tables, which hide ours. All are in lower case.
 

@@ -2,9 +2,8 @@ import type { OperationNode } from 'kysely';
 import type { Association } from '../../model/association/association.js';
 import type { Database } from '../../db/database.js';
 import type { Session } from '../../db/session.js';
-import type { Dialect } from '../../engines/dialect.js';
 import type { Page } from '../paging/page.js';
-import { type Planned, planned } from '../plan/plan-cache.js';
+import { type MakePlan, type Planned, planned } from '../plan/plan-cache.js';
 import { positionIn } from '../plan/positions.js';
 import { planCount, planSubquery } from '../plan/root.js';
 import { prepare } from '../prepare/prepare.js';
@@ -12,10 +11,11 @@ import type { Prepared } from '../prepare/prepared.js';
 import type { Explanation } from '../../model/query/explanation.js';
 import type { QueryCallback, RunOptions, StreamOptions } from '../../model/query/inputs.js';
 import type { Runner } from '../../model/query/runner.js';
+import { isPartial } from '../../sql/select.js';
+import { rangeOf } from '../../model/query/state.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Stored } from '../../schema/types.js';
 import { toNode } from '../../sql/fragment.js';
-import { compileFor } from '../../sql/template.js';
 import { checkOptions, checkWhole, show } from '../../sql/check.js';
 import { QueryError, TransactionError } from '../../sql/errors.js';
 import { andThen, runSteps, runStepsNow, type MaybePromise } from '../../sql/maybe-promise.js';
@@ -29,15 +29,14 @@ import { firstStatementOf, loadList, loadPage, type RootPlan, rootPlanOf, rowsAf
 const DEFAULT_BATCH_SIZE = 1000;
 const RUN_OPTIONS = ['signal'];
 
-const planList = (find: Prepared): RootPlan => rootPlanOf(find, 'list');
-const planPage = (find: Prepared): RootPlan => rootPlanOf(find, 'page');
-const planStream = (find: Prepared): RootPlan => rootPlanOf(find, 'stream');
+const planList: MakePlan<RootPlan> = (find, offset) => rootPlanOf(find, 'list', offset);
+const planPage: MakePlan<RootPlan> = (find, offset) => rootPlanOf(find, 'page', offset);
+const planStream: MakePlan<RootPlan> = (find, offset) => rootPlanOf(find, 'stream', offset);
 
 /** What the loader needs of a connection. */
 interface Connected {
   database: Database;
   catalog: Catalog;
-  dialect: Dialect;
 }
 
 interface Call<Plan> extends Planned<Plan> {
@@ -62,8 +61,8 @@ export class EagerLoader implements Runner {
   }
 
   count(query: Query<unknown>, options: RunOptions): Promise<number> {
-    return this.#run(query, options, planCount, async (statement, execution) => {
-      const queries = [compileFor(this.context.dialect, statement, execution.values)];
+    return this.#run(query, options, planCount, async (template, execution) => {
+      const queries = [template.compile(execution.values)];
       const [[count]] = await execution.rows({ path: query._path, queries });
       return Number(count);
     });
@@ -86,8 +85,9 @@ export class EagerLoader implements Runner {
     const size = checkWhole(QueryError, path, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
     const call = await this.#plan(query, options, planStream);
     const { plan } = call.plan;
-    const server = serverFor(database, call.find);
-    let { limit: left = Infinity, offset } = plan.range;
+    const server = serverFor(database, call);
+    // Under partitionBy() the range is each group's, and the plan has none of its own.
+    let { limit: left = Infinity, offset } = isPartial(plan.range) ? rangeOf(call.find.state) : plan.range;
     let position: Stored[] | undefined;
     while (left > 0) {
       const limit = Math.min(size, left);
@@ -109,14 +109,15 @@ export class EagerLoader implements Runner {
   }
 
   subquery(query: Query<unknown>): OperationNode {
-    const { plan, values } = planned(prepareNow(query), planSubquery);
-    return toNode(plan(values));
+    const { plan, values, wantsPrimary } = planned(prepareNow(query), planSubquery);
+    // The shape of the query around it looks for this mark.
+    return { ...toNode(plan(values)), ...(wantsPrimary && { wantsPrimary }) };
   }
 
   #run<Plan, Result>(
     query: Query<unknown>,
     options: RunOptions,
-    make: (find: Prepared) => Plan,
+    make: MakePlan<Plan>,
     use: (plan: Plan, execution: Execution) => MaybePromise<Result>,
     steps?: Step[],
   ): Promise<Result> {
@@ -124,21 +125,21 @@ export class EagerLoader implements Runner {
     return database.read(query._path, (transaction) => {
       checkOptions(QueryError, query._path, options, RUN_OPTIONS);
       return andThen(this.#plan(query, options, make), (call) =>
-        use(call.plan, executionOf(call, transaction ?? serverFor(database, call.find), steps)),
+        use(call.plan, executionOf(call, transaction ?? serverFor(database, call), steps)),
       );
     });
   }
 
   /** Gives a promise only where it must wait, which a small find would feel. */
-  #plan<Plan>(query: Query<unknown>, options: RunOptions, make: (find: Prepared) => Plan): MaybePromise<Call<Plan>> {
+  #plan<Plan>(query: Query<unknown>, options: RunOptions, make: MakePlan<Plan>): MaybePromise<Call<Plan>> {
     return this.context.catalog.withKnownTables(() =>
       // Listeners change the query, and this may run twice.
       andThen(runSteps(prepare(query.clone() as Query)), (find) => {
         const signal = options.signal ?? find.state.options.signal;
         if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
           throw new QueryError(`${find.path}: expected an AbortSignal, got ${show(signal)}.`);
-        const { plan, values } = planned(find, make);
-        return { plan, values, find, signal };
+        const { plan, values, wantsPrimary } = planned(find, make);
+        return { plan, values, wantsPrimary, find, signal };
       }),
     );
   }

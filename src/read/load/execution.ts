@@ -4,7 +4,7 @@ import type { Session } from '../../db/session.js';
 import type { Partition } from '../top-n/partition.js';
 import type { Statements } from '../top-n/statements.js';
 import type { Load, Plan } from '../plan/plan.js';
-import type { Prepared } from '../prepare/prepared.js';
+import type { Planned } from '../plan/plan-cache.js';
 import { NONE } from '../../model/query/state.js';
 import type { Stored } from '../../schema/types.js';
 import type { CallValues, Parameter } from '../../sql/parameters.js';
@@ -20,13 +20,9 @@ export interface Step extends Statements {
   sentWith?: Step;
 }
 
-function wantsPrimary({ state, joined, loaded }: Prepared): boolean {
-  return state.useWriteRole || [...joined, ...loaded].some(({ child }) => wantsPrimary(child));
-}
-
 /** Where a find outside a transaction goes. */
-export function serverFor(database: Database, find: Prepared): Session {
-  return database.hasReplicas && !wantsPrimary(find) ? database.nextReplica() : database.primary;
+export function serverFor(database: Database, { wantsPrimary }: Planned<unknown>): Session {
+  return database.hasReplicas && !wantsPrimary ? database.nextReplica() : database.primary;
 }
 
 /** One call of a find: its values, and the server that all its statements go to. */

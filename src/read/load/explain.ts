@@ -1,6 +1,7 @@
 import type { CompiledQuery } from 'kysely';
 import type { Session } from '../../db/session.js';
-import { missingIndex } from '../top-n/indexes.js';
+import { chooseStrategy } from '../top-n/auto.js';
+import { missingIndex } from '../../engines/indexes.js';
 import { type ExplainedStatement, Explanation } from '../../model/query/explanation.js';
 import { toNode } from '../../sql/fragment.js';
 import type { Step } from './execution.js';
@@ -8,14 +9,17 @@ import type { Step } from './execution.js';
 export async function explainSteps(steps: readonly Step[], session: Session): Promise<Explanation> {
   const statements: ExplainedStatement[] = [];
   const plans = new Map<CompiledQuery, string[]>();
-  for (const { path, queries, strategy, reason, partition, sentWith, plan: own } of steps) {
+  for (const { path, queries, strategy, reason, partition, facts, sentWith, plan: own } of steps) {
+    const auto = facts && strategy !== 'seek' ? chooseStrategy(partition!, facts) : undefined;
+    const advice =
+      auto?.strategy === 'seek' ? `The filter strategy auto would seek, because ${auto.reason}.` : undefined;
     for (const query of sentWith?.queries ?? queries) {
       const { sql, parameters } = query;
       const plan =
         plans.get(query) ?? (await session.server.dialect.planner.explain(session.runner(path), toNode(query.query)));
       plans.set(query, plan);
       const statement = { path, sentWith: sentWith?.path, sql, parameters, strategy, reason, plan };
-      const whole: ExplainedStatement = { ...statement, missingIndex: partition && missingIndex(partition) };
+      const whole: ExplainedStatement = { ...statement, advice, missingIndex: partition && missingIndex(partition) };
       statements.push(whole);
       for (const { use, seeks } of query === (sentWith?.queries ?? queries)[0] ? (own?.lookups ?? []) : []) {
         const part = { ...choiceOf(seeks), missingIndex: missingIndex(use) };

@@ -1,11 +1,9 @@
 import type { NumberedKey } from '../../engines/keys.js';
-import { boundPosition } from '../paging/keyset.js';
-import { limited } from '../paging/range.js';
+import { boundPosition, limited } from '../../sql/keyset.js';
 import type { GroupWalk } from '../top-n/seek-groups.js';
-import { fetching, ONE_ROW } from '../../model/query/select.js';
+import { fetching, ONE_ROW } from '../../sql/select.js';
 import { type Sql, toNode } from '../../sql/fragment.js';
-import { fill } from '../../sql/parameters.js';
-import { template } from '../../sql/template.js';
+import { Template } from '../../sql/template.js';
 import type { Execution } from './execution.js';
 
 /** With more groups than the statistics promised, one pass over the index finds the rest sooner. */
@@ -15,12 +13,12 @@ const MOST_GROUPS = 1000;
 export async function walkGroups(path: string, { select, list }: GroupWalk, execution: Execution): Promise<void> {
   const { dialect, columns } = select;
   const keys: NumberedKey[] = [];
-  const first = fill(fetching(select, ONE_ROW), execution.values);
-  const next = template(1, (position) => fill(fetching(...limited(select, ONE_ROW, position)), execution.values));
+  const first = new Template(dialect, () => fetching(select, ONE_ROW));
+  const next = new Template(dialect, (position) => fetching(...limited(select, ONE_ROW, position)), 1);
   while (keys.length <= MOST_GROUPS) {
     const last = keys.at(-1)?.values;
-    const statement = last ? next(boundPosition(select, last) as Sql[]) : first;
-    const [row] = await execution.rows({ path: `${path} (groups)`, queries: [dialect.compile(statement)] });
+    const query = (last ? next : first).compile(execution.values, last && (boundPosition(select, last) as Sql[]));
+    const [row] = await execution.rows({ path: `${path} (groups)`, queries: [query] });
     // explain() shows the first of them.
     if (last) execution.steps?.pop();
     if (!row) break;

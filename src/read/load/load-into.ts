@@ -44,11 +44,10 @@ function withLoads<T>(
 ): Promise<T> {
   const { database, catalog } = query.getRepository()._context;
   return database.read(query._path, async (transaction) => {
-    const { find, plan, values } = await catalog.withKnownTables(async () => {
-      const prepared = await runSteps(prepareBelow(query, 0, false));
-      return { find: prepared, ...planned(prepared, make) };
-    });
-    return use(plan, new Execution(transaction ?? serverFor(database, find), values));
+    const call = await catalog.withKnownTables(async () =>
+      planned(await runSteps(prepareBelow(query, 0, false)), make),
+    );
+    return use(call.plan, new Execution(transaction ?? serverFor(database, call), call.values));
   });
 }
 

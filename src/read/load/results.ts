@@ -6,7 +6,7 @@ import type { Parents } from '../top-n/partition.js';
 import type { Attachment, Load, Plan } from '../plan/plan.js';
 import type { Given } from '../prepare/prepared.js';
 import { firstOf } from '../../model/query/query.js';
-import { render, type Select } from '../../model/query/select.js';
+import { render, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { type Formatter, NONE } from '../../model/query/state.js';
 import type { Stored } from '../../schema/types.js';

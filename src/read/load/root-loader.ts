@@ -1,15 +1,14 @@
 import type { CompiledQuery } from 'kysely';
 import { type Page, pageOf } from '../paging/page.js';
-import { limited } from '../paging/range.js';
+import { limited } from '../../sql/keyset.js';
 import { aloneOf, combinedWith, type FirstStatement } from '../plan/first-statement.js';
 import { type Plan, withNextRow } from '../plan/plan.js';
 import { positionIn } from '../plan/positions.js';
 import { planRoot, type Reading, rowsOf } from '../plan/root.js';
 import { hasCursors, type Prepared } from '../prepare/prepared.js';
-import { fetching, ONE_ROW, type RowRange } from '../../model/query/select.js';
+import { fetching, ONE_ROW, type RowRange } from '../../sql/select.js';
 import type { Stored } from '../../schema/types.js';
-import type { CallValues } from '../../sql/parameters.js';
-import { compileFor, reusable } from '../../sql/template.js';
+import { type CallValues, fill, type Parameter } from '../../sql/parameters.js';
 import { andThen, type MaybePromise } from '../../sql/maybe-promise.js';
 import type { Execution, Step } from './execution.js';
 import { walkGroups } from './group-walk.js';
@@ -28,24 +27,28 @@ function looksPast({ range, unlocked }: Plan): boolean {
   return !range.withTies && !unlocked;
 }
 
-export function rootPlanOf(find: Prepared, reading: Reading): RootPlan {
-  const plan = planRoot(find, reading);
+export function rootPlanOf(find: Prepared, reading: Reading, offset?: Parameter<number>): RootPlan {
+  const plan = planRoot(find, reading, offset);
   const range = withNextRow(plan.range, reading === 'page' && looksPast(plan));
   if (hasCursors(find) || reading === 'stream') return { plan, range };
   const statement = fetching(...limited(plan.select, range));
-  return { plan, range, alone: aloneOf(plan, reusable(statement)), combined: combinedWith(plan, statement) };
+  return { plan, range, alone: aloneOf(plan, statement), combined: combinedWith(plan, statement) };
 }
 
 /** The statement that is sent first, and its SQL with the call's values. */
 export function firstStatementOf(
   { plan, range, alone, combined }: RootPlan,
   values: CallValues,
-): [FirstStatement, CompiledQuery] {
+): [Omit<FirstStatement, 'template'>, CompiledQuery] {
   const { dialect } = plan.select;
-  const whole = combined && compileFor(dialect, combined.statement, values);
-  if (whole && whole.parameters.length <= dialect.maxParameters) return [combined, whole];
-  const first = alone ?? aloneOf(plan, fetching(...rowsOf(plan, range, values)));
-  return [first, compileFor(dialect, first.statement, values)];
+  const whole = combined?.template.compile(values);
+  if (whole && whole.parameters.length <= dialect.maxParameters) return [combined!, whole];
+  if (alone) return [alone, alone.template.compile(values)];
+  return [{ untyped: plan.untyped, combined: [] }, statementAfter(plan, range, values)];
+}
+
+function statementAfter(plan: Plan, range: RowRange, values: CallValues, position?: Stored[]): CompiledQuery {
+  return plan.select.dialect.compile(fill(fetching(...rowsOf(plan, range, values, position)), values));
 }
 
 /** The root's rows in the order in which they are read. Those of its children that came along stay with the execution. */
@@ -116,7 +119,6 @@ export function rowsAfter(
   position: Stored[] | undefined,
   execution: Execution,
 ): MaybePromise<Stored[][]> {
-  const { values } = execution;
-  const query = compileFor(plan.select.dialect, fetching(...rowsOf(plan, range, values, position)), values);
+  const query = statementAfter(plan, range, execution.values, position);
   return execution.rows({ path: plan.path, queries: [query] }, plan.untyped);
 }

@@ -1,12 +1,11 @@
 import type { Cursor } from '../paging/cursor.js';
 import type { PageInfo } from '../paging/page.js';
-import { sortByOrdinal } from '../top-n/memory-sort.js';
 import { beforeCursors } from '../top-n/parents.js';
 import type { Parents, Partition } from '../top-n/partition.js';
 import { countStatements, fetchStatements } from '../top-n/statements.js';
 import type { Load } from '../plan/plan.js';
 import { positionIn } from '../plan/positions.js';
-import { isPartial, ONE_ROW } from '../../model/query/select.js';
+import { isPartial, ONE_ROW } from '../../sql/select.js';
 import type { Stored } from '../../schema/types.js';
 import { CursorError } from '../../sql/errors.js';
 import { chunks } from '../../sql/object.js';
@@ -75,7 +74,7 @@ export class SelectLoader {
 
   #send(partition: Partition, parents: Parents): MaybePromise<Stored[][]> {
     const { plan, filterStrategy } = this.load;
-    const { queries, strategy, reason, rankAt } = fetchStatements(
+    const { queries, strategy, reason, rankAt, facts } = fetchStatements(
       partition,
       parents,
       filterStrategy,
@@ -83,7 +82,7 @@ export class SelectLoader {
     );
     const isPlain = plan.isPlain && strategy === 'seek';
     const rows = this.execution.rows(
-      { path: plan.path, plan, partition, queries, strategy, reason, isPlain },
+      { path: plan.path, plan, partition, queries, strategy, reason, facts, isPlain },
       plan.untyped,
     );
     return rankAt === undefined ? rows : andThen(rows, (found) => byRank(found, rankAt));
@@ -119,16 +118,12 @@ export class SelectLoader {
     const most = load.isSingle ? Math.min(limit, 1) : withTies ? Infinity : limit;
     const counts = new Array<number>(keys.keys.length).fill(0);
     const ordinals = new Array<number>(rows.length);
-    // Such rows come by key, which mostly rises with what they are sorted by.
-    if (load.memorySort && load.plan.select.order[0].descending) rows.reverse();
-    for (let i = 0; i < rows.length; i++) ordinals[i] = keys.ordinalOfRow(rows[i], load.foreignKeyAt) ?? -1;
-    if (load.memorySort) sortByOrdinal(rows, ordinals, counts.length, load.memorySort);
     const hasMore = new Set<number>();
     let taken = 0;
     for (let i = 0; i < rows.length; i++) {
-      const ordinal = ordinals[i];
+      const ordinal = keys.ordinalOfRow(rows[i], load.foreignKeyAt);
       // A subquery can meet a parent that was added since the parents were read.
-      if (ordinal < 0) continue;
+      if (ordinal === undefined) continue;
       if (counts[ordinal] >= most) {
         hasMore.add(ordinal);
       } else {

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Dialect } from '../../engines/dialect.js';
-import { positionTerm, type SortItem } from '../../model/query/select.js';
+import { positionTerm, type SortItem } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import type { Stored } from '../../schema/decode.js';
 import { type CallValues, fill } from '../../sql/parameters.js';

@@ -1,4 +1,4 @@
-import { positionTerm, type SortItem } from '../../model/query/select.js';
+import { positionTerm, type SortItem } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';

@@ -2,14 +2,14 @@ import { chooseStrategy } from '../top-n/auto.js';
 import { combine, type Combined, keysOfMember, type Member, paysToCombine } from '../top-n/combined.js';
 import type { ParentFacts, Partition } from '../top-n/partition.js';
 import { listFormFor } from '../top-n/seek.js';
-import { isPartial } from '../../model/query/select.js';
+import { isPartial } from '../../sql/select.js';
 import type { Sql } from '../../sql/fragment.js';
-import { reusable } from '../../sql/template.js';
+import { Template } from '../../sql/template.js';
 import type { Attachment, Load, Plan } from './plan.js';
 
 /** The first statement of a find. Under `auto` it may bring along children, which then need none of their own. */
 export interface FirstStatement {
-  statement: Sql;
+  template: Template;
   untyped: readonly number[];
   /** The associations whose rows come with it. */
   combined: CombinedLoad[];
@@ -49,7 +49,7 @@ function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): vo
     const reason = feeds(plan, attachment) && reasonToSeek(load, partition);
     if (!reason) continue;
     const member: Member = {
-      statement: listFormFor(partition, MANY)!(partition, keysOfMember(from, attachment.keyAt)),
+      statement: listFormFor(partition, MANY)!.statement(keysOfMember(from, attachment.keyAt)),
       width: partition.select.columns.length,
       mostRows: members[from].mostRows * (partition.range.limit ?? Infinity),
       presentAt: load.foreignKeyAt![0],
@@ -64,8 +64,8 @@ function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): vo
   }
 }
 
-export function aloneOf({ untyped }: Plan, statement: Sql): FirstStatement {
-  return { statement, untyped, combined: [] };
+export function aloneOf({ select, untyped }: Plan, statement: Sql): FirstStatement {
+  return { template: new Template(select.dialect, () => statement), untyped, combined: [] };
 }
 
 /** The statement with the children that pay to come along, if there are such. */
@@ -83,5 +83,5 @@ export function combinedWith(root: Plan, statement: Sql): FirstStatement | undef
   const { statement: whole, offsets, split } = combine(dialect, members);
   const plans = [root, ...combined.map(({ load }) => load.plan)];
   const untyped = plans.flatMap((plan, i) => plan.untyped.map((at) => at + offsets[i]));
-  return { statement: reusable(whole), untyped, combined, split };
+  return { template: new Template(dialect, () => whole), untyped, combined, split };
 }

@@ -37,10 +37,12 @@ export function joinAlong([first, ...rest]: readonly Loaded[], role: Joined['rol
 
 /** The contained single results that a statement's clauses name, or one below them, as to-ones. */
 export function namedSingles({ loaded }: Prepared, wanted: ReadonlySet<string>): Joined[] {
+  const holdsWanted = (find: Prepared): boolean =>
+    wanted.has(find.table.getAlias()) ||
+    find.loaded.some(isNamed) ||
+    find.joined.some(({ role, child }) => role === 'contain' && holdsWanted(child));
   const isNamed = ({ association, child }: Loaded): boolean =>
-    association._isSingle &&
-    (!association._isToOne || isSorted(child.state)) &&
-    (wanted.has(child.table.getAlias()) || child.loaded.some(isNamed));
+    association._isSingle && (!association._isToOne || isSorted(child.state)) && holdsWanted(child);
   return loaded.filter(isNamed).map((single) => joinTo(single, 'named', 'left'));
 }
 

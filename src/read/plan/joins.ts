@@ -1,8 +1,8 @@
 import type { Link } from '../../model/association/link.js';
-import type { JoinedTable } from '../top-n/limited-join.js';
+import type { JoinedTable } from '../top-n/partition.js';
 import type { Joined, Loaded, Prepared } from '../prepare/prepared.js';
 import { ConditionParser, type Equality } from '../../model/query/conditions.js';
-import { withoutLiterals } from '../../model/query/outline.js';
+import { withoutLiterals } from '../../sql/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { and, join, type Sql, sql, text } from '../../sql/fragment.js';

@@ -1,7 +1,7 @@
 import type { Link } from '../../model/association/link.js';
 import type { Partition } from '../top-n/partition.js';
 import type { Prepared } from '../prepare/prepared.js';
-import { ALL_ROWS, isPartial, type RowRange, type Select } from '../../model/query/select.js';
+import { ALL_ROWS, isPartial, type RowRange, type Select } from '../../sql/select.js';
 import { QueryError } from '../../sql/errors.js';
 import { isListed } from './row-mixing.js';
 import type { Statement } from './statement.js';

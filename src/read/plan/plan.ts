@@ -1,14 +1,13 @@
 import type { Link } from '../../model/association/link.js';
 import { hydratorFor } from '../../model/entity/hydrator.js';
 import type { Hydrate } from '../../model/entity/shape.js';
-import { indexSupport } from '../top-n/indexes.js';
-import { type CompareRows, memorySortOf } from '../top-n/memory-sort.js';
+import { indexSupport } from '../../engines/indexes.js';
 import type { Partition } from '../top-n/partition.js';
 import type { GroupWalk } from '../top-n/seek-groups.js';
 import { checkStrategy } from '../top-n/statements.js';
 import { childRange, type Given, hasCursors, type Loaded } from '../prepare/prepared.js';
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
-import { ALL_ROWS, endOf, isPartial, type RowRange, type Select } from '../../model/query/select.js';
+import { ALL_ROWS, endOf, isPartial, type RowRange, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { areExactKeys } from '../../schema/column.js';
 import { QueryError } from '../../sql/errors.js';
@@ -67,8 +66,6 @@ export interface Load {
   filterStrategy: FilterStrategy;
   /** The positions of the foreign key, if that tells whose child a row is. */
   foreignKeyAt?: number[];
-  /** Set where each parent's rows may come in any order. */
-  memorySort?: CompareRows;
   isCounted: boolean;
   /** Whether each parent is told if it has more rows, and its cursor. */
   isPaged: boolean;
@@ -110,7 +107,6 @@ export function planLoad(loaded: Loaded, asPage = false): Load {
     bySubquery: strategy === 'subquery' && isExact,
     filterStrategy,
     foreignKeyAt,
-    memorySort: isChosen ? memorySortOf(partition) : undefined,
     isCounted,
     isPaged,
   };

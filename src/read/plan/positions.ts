@@ -1,7 +1,7 @@
 import type { Association } from '../../model/association/association.js';
 import { type Bounds, Cursors } from '../paging/cursor.js';
-import { isRandom } from '../../model/query/outline.js';
-import { positionTerm } from '../../model/query/select.js';
+import { isRandom } from '../../sql/outline.js';
+import { positionTerm } from '../../sql/select.js';
 import type { Stored } from '../../schema/types.js';
 import type { Parameter } from '../../sql/parameters.js';
 import { show } from '../../sql/check.js';

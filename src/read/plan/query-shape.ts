@@ -1,12 +1,19 @@
 import { ExpressionWrapper, isOperationNodeSource, type OperationNode, type OperationNodeSource } from 'kysely';
 import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
-import type { Aggregated, Given, Joined, Loaded, Prepared } from '../prepare/prepared.js';
+import {
+  type Aggregated,
+  type Given,
+  hasCursors,
+  type Joined,
+  type Loaded,
+  type Prepared,
+} from '../prepare/prepared.js';
 import { GroupOrValue, isGroupWord, sizeOf } from '../../model/query/condition-tree.js';
 import { built } from '../../model/query/expression.js';
 import { isTable } from '../../model/query/fields.js';
 import { checkConditionCount, checkFieldCount, checkNesting } from '../../model/query/limits.js';
-import { emptyState, type JoinEntry, NONE, type QueryState } from '../../model/query/state.js';
+import { emptyState, type JoinEntry, NONE, type QueryState, rangeOf } from '../../model/query/state.js';
 import { type Placeholder, text } from '../../sql/fragment.js';
 import { placeholder, type Parameter, ParameterList } from '../../sql/parameters.js';
 import { isPlainObject } from '../../sql/check.js';
@@ -30,6 +37,7 @@ const UNPLANNED: ReadonlySet<string> = new Set<keyof QueryState>([
   'beforeCursors',
   'finish',
   'liftedScopes',
+  'useWriteRole',
 ]);
 const DEFAULTS: readonly unknown[] = Object.values(emptyState());
 
@@ -43,6 +51,10 @@ export class QueryShape {
   readonly values: unknown[] = [];
   readonly parameters = new ParameterList();
   readonly find: Prepared;
+  /** Whether any of its queries, or a subquery in one, has called `useWriteRole()`. */
+  wantsPrimary = false;
+  /** A root query's offset, where the plan is the same for any. */
+  readonly offset: Parameter<number> | undefined;
   #isComparable = true;
   #text = 0;
   #conditionCount = 0;
@@ -53,6 +65,15 @@ export class QueryShape {
 
   constructor(find: Prepared) {
     this.tokens.push(find.path);
+    const { state } = find;
+    // Groups, ties and cursors put the offset into sums and conditions of their own.
+    const isFree =
+      (state.offset || state.page) && !state.withTies && state.partitionBy.length === 0 && !hasCursors(find);
+    const range = isFree ? rangeOf(state) : undefined;
+    if (range?.offset) {
+      this.offset = this.#parameter(range.offset);
+      find = { ...find, state: { ...state, limit: range.limit, offset: 1, page: undefined } };
+    }
     this.find = this.#find(find);
   }
 
@@ -64,6 +85,7 @@ export class QueryShape {
     const { tokens } = this;
     this.#path = path;
     this.#fieldCount = 0;
+    this.wantsPrimary ||= state.useWriteRole;
     tokens.push(table, table.getSchema().byName, table.getEntityClass());
     for (const name of table._primaryKey()) tokens.push(name);
     const given: Given = {
@@ -234,6 +256,7 @@ export class QueryShape {
   #node(part: unknown): unknown {
     if (Array.isArray(part)) return this.#items(part, (item) => this.#node(item));
     if (!isPlainObject(part)) return this.#token(part);
+    this.wantsPrimary ||= part.wantsPrimary === true;
     const isBound = (part.kind === 'ValueNode' && !part.immediate) || part.kind === 'PrimitiveValueListNode';
     if (!isBound) return this.#entries(part, (child) => this.#node(child));
     const node = part as unknown as OperationNode;

@@ -1,9 +1,8 @@
 import type { Locking, Range } from '../../engines/syntax.js';
-import { boundPosition, isBefore } from '../paging/keyset.js';
-import { limited } from '../paging/range.js';
+import { boundPosition, isBefore, limited } from '../../sql/keyset.js';
 import { seekGroups } from '../top-n/seek-groups.js';
 import { hasCursors, type Prepared } from '../prepare/prepared.js';
-import { flatten } from '../../model/query/nesting.js';
+import { flatten } from '../../sql/nesting.js';
 import {
   fetching,
   helperTerm,
@@ -12,16 +11,16 @@ import {
   namesOf,
   narrowed,
   render,
+  reversed,
   type RowRange,
   type Select,
   withCtes,
-} from '../../model/query/select.js';
-import { reversed } from '../../model/query/sort.js';
+} from '../../sql/select.js';
 import { rangeOf } from '../../model/query/state.js';
 import type { Stored } from '../../schema/types.js';
-import { EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
-import { type CallValues, fill } from '../../sql/parameters.js';
-import { reusable } from '../../sql/template.js';
+import { asNode, EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
+import { type CallValues, fill, type Parameter, placeholder } from '../../sql/parameters.js';
+import { Template } from '../../sql/template.js';
 import { QueryError } from '../../sql/errors.js';
 import { withFewestJoins } from './implied-joins.js';
 import { partitionOf } from './partitioning.js';
@@ -33,12 +32,12 @@ import { StatementBuilder } from './subqueries.js';
 /** How the rows of a root query are asked for. */
 export type Reading = 'list' | 'page' | 'stream';
 
-export function planRoot(given: Prepared, reading: Reading): Plan {
+export function planRoot(given: Prepared, reading: Reading, offset?: Parameter<number>): Plan {
   const { state, path } = given;
   const locking = lockingOf(given);
   const builder = new StatementBuilder();
   const statement = builder.build(locking?.spreads ? withFewestJoins(given) : given);
-  const range = { ...rangeOf(state), withTies: state.withTies };
+  const range = { ...rangeOf(state), withTies: state.withTies, offsetSql: offset && offsetOf(given, offset) };
   const isStreamed = reading === 'stream';
   if (state.withTies && (isStreamed || statement.order.length === 0))
     throw new QueryError(
@@ -59,15 +58,25 @@ export function planRoot(given: Prepared, reading: Reading): Plan {
   return plan.select.perGroup ? withGroupsSought(plan, statement, range) : plan;
 }
 
+function offsetOf({ table }: Prepared, offset: Parameter<number>): Sql {
+  const { syntax } = table._context.dialect;
+  return placeholder(
+    offset.list.derive((values) => asNode(syntax.offsetValue(offset.in(values)))),
+    text('?'),
+  );
+}
+
 /** The select of how many rows match, whatever the range. */
-export function planCount(find: Prepared): Sql {
+export function planCount(find: Prepared): Template {
   const select = flatten(new StatementBuilder().build(find).select());
-  return reusable(fetching({ ...select, columns: [helperTerm(text('count(*)'))], order: [] }));
+  return new Template(select.dialect, () =>
+    fetching({ ...select, columns: [helperTerm(text('count(*)'))], order: [] }),
+  );
 }
 
 /** A query as a subquery, in brackets. */
-export function planSubquery(find: Prepared): (values: CallValues) => Sql {
-  const plan = planRoot(find, 'list');
+export function planSubquery(find: Prepared, offset?: Parameter<number>): (values: CallValues) => Sql {
+  const plan = planRoot(find, 'list', offset);
   return (values) => {
     const [select, range] = rowsOf(plan, plan.range, values);
     const columns = select.columns.filter((_term, at) => plan.askedAt.has(at));

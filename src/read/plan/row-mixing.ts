@@ -1,5 +1,5 @@
 import type { Dialect } from '../../engines/dialect.js';
-import { bareName, closingBracket, withoutBrackets, withoutLiterals } from '../../model/query/outline.js';
+import { bareName, closingBracket, withoutBrackets, withoutLiterals } from '../../sql/outline.js';
 import type { Term } from '../../model/query/source.js';
 import type { Sql } from '../../sql/fragment.js';
 

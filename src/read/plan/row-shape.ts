@@ -3,7 +3,7 @@ import type { Shape } from '../../model/entity/shape.js';
 import type { Loaded } from '../prepare/prepared.js';
 import { allFields, type Selected } from '../../model/query/fields.js';
 import type { Source, Term } from '../../model/query/source.js';
-import type { Formatter } from '../../model/query/state.js';
+import type { Formatter, QueryState } from '../../model/query/state.js';
 import type { Parameter } from '../../sql/parameters.js';
 import { QueryError } from '../../sql/errors.js';
 import { warnOnce } from '../../sql/warn.js';
@@ -13,13 +13,18 @@ import type { Node } from './sources.js';
 /** Where in a row's object something applies: the properties that lead to it. */
 type Path = readonly string[];
 
+/** What a table's object is to the row. One that only filters gives just the columns that `select()` names. */
+type Role = 'own' | 'junction' | 'matching' | 'filter';
+
+export const isNarrowed = ({ fields, autoFields }: QueryState): boolean => fields.length > 0 && !autoFields;
+
 /** Decides what a statement selects, and which object each value goes into. */
 export class RowShape {
   /** The select list. */
   readonly columns: Term[] = [];
   /** The fields by which `distinct()` compares rows: all but those of junctions and matches. */
   readonly compared: Term[] = [];
-  /** Where those columns are that the user asked for, and not the loaders or `selectAggregates()`. */
+  /** Where the columns are that it has as a subquery: all that the user sees, or else those that `select()` names. */
   readonly askedAt = new Set<number>();
   readonly loads: { loaded: Loaded; key: Term[] }[] = [];
   /** Those of joined associations, innermost first. */
@@ -29,8 +34,12 @@ export class RowShape {
   readonly #positions = new Map<Term, number>();
   #loadedCount = 0;
 
-  /** @param selected What the select lists of all the statement's queries name. */
+  /**
+   * @param isNarrowed Whether the statement's own query has a `select()` that leaves columns out.
+   * @param selected What the select lists of all the statement's queries name.
+   */
   constructor(
+    private readonly isNarrowed: boolean,
     private readonly selected: readonly Selected[],
     private readonly grouping: Grouping | undefined,
   ) {}
@@ -43,13 +52,14 @@ export class RowShape {
     return position;
   }
 
-  shapeOf(node: Node, properties: Path, role: 'own' | 'junction' | 'matching' | 'filter' = 'own'): Shape {
+  /** @param isPicked Whether a query above has named the columns that it wants of this table. */
+  shapeOf(node: Node, properties: Path, role: Role = 'own', isPicked = false): Shape {
     const { source, find } = node;
     const { state, table } = find;
-    const hasAll = role !== 'filter' && (state.fields.length === 0 || state.autoFields);
+    const hasAll = role !== 'filter' && !isNarrowed(state) && !(isPicked && !state.autoFields);
     const shape = this.#flat(source, hasAll ? allFields(source) : [], role);
     shape.entityClass = state.hydrate ? table.getEntityClass() : undefined;
-    const add = (name: string, child: Node, childRole: typeof role): Shape => {
+    const add = (name: string, child: Node, childRole: Role): Shape => {
       const nested = this.shapeOf(child, [...properties, name], childRole);
       shape.nested.push({ name, shape: nested });
       return nested;
@@ -85,7 +95,7 @@ export class RowShape {
   /** In CakePHP, naming some columns of a joined association leaves its others out. */
   #warnOfWholeRow({ source, find: { state, path } }: Node): void {
     if (state.fields.length + state.extraFields.length > 0) return;
-    const named = this.selected.filter(({ owner, term }) => owner === source && term.source === source);
+    const named = this.#namedColumns(source);
     if (named.length === 0 || named.length >= source.fieldNames().length) return;
     warnOnce(
       `${path}: select() names some of its columns, but a contained association gives them all. To leave the others out, write contain('${source.alias}', { fields: [...] }).`,
@@ -93,18 +103,24 @@ export class RowShape {
     );
   }
 
+  #namedColumns(source: Source): Selected[] {
+    return this.selected.filter(({ owner, name }) => owner === source && source.field(name));
+  }
+
   #isSelected(source: Source): boolean {
     return this.selected.some(({ owner }) => owner === source);
   }
 
-  #flat(source: Source, implied: Selected[], role: string): Shape {
+  #flat(source: Source, implied: Selected[], role: Role): Shape {
     const named = this.selected.filter(({ owner }) => owner === source);
     const all =
       named.length === 0 ? implied : [...new Map([...implied, ...named].map((field) => [field.name, field])).values()];
+    const impliedFields = new Set(implied);
     const fields = all.map((field) => {
       const term = role === 'junction' && this.grouping ? this.grouping.pick(field.term) : field.term;
-      if (role === 'own' || named.includes(field)) this.compared.push(term);
-      if (!field.isAdded) this.askedAt.add(this.at(term));
+      const isNamed = !impliedFields.has(field);
+      if (role === 'own' || isNamed) this.compared.push(term);
+      if (!field.isAdded && (isNamed || !this.isNarrowed)) this.askedAt.add(this.at(term));
       return { name: field.name, at: this.at(term), column: term.column };
     });
     return { fields, nested: [], loaded: [] };
@@ -128,7 +144,8 @@ export class RowShape {
   }
 
   /** Matches at any depth lie side by side, under their aliases. */
-  #matches(parent: Node, properties: Path): Shape['nested'] {
+  #matches(parent: Node, properties: Path, isBelowSelect = false): Shape['nested'] {
+    const mayPick = isBelowSelect || this.isNarrowed || isNarrowed(parent.find.state);
     return parent.joined.flatMap(({ join: { role, link }, node }) => {
       if (role !== 'matching' && role !== 'filter') return [];
       const keyed: [Node, string][] = node.junction
@@ -147,7 +164,8 @@ export class RowShape {
             .every((name) => this.grouping!.determines(source.column(name) ?? source.column(keyName)!));
         const isWhole = role === 'matching' && isSingle;
         if (!isWhole && !this.#isSelected(source)) return [];
-        const shape = this.shapeOf(match, [...properties, source.alias], isWhole ? 'matching' : 'filter');
+        const isPicked = mayPick && this.#namedColumns(source).length > 0;
+        const shape = this.shapeOf(match, [...properties, source.alias], isWhole ? 'matching' : 'filter', isPicked);
         return [
           {
             name: source.alias,
@@ -155,7 +173,7 @@ export class RowShape {
           },
         ];
       });
-      return [...shapes, ...this.#matches(node, properties)];
+      return [...shapes, ...this.#matches(node, properties, mayPick)];
     });
   }
 }

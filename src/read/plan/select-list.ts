@@ -7,7 +7,6 @@ import { type Sql, sql } from '../../sql/fragment.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { childRange } from '../prepare/prepared.js';
-import { MOST_OFFSETS } from '../top-n/limited-join.js';
 import type { FromClause } from './joins.js';
 import { rowMixingOf } from './row-mixing.js';
 import type { Node } from './sources.js';
@@ -41,8 +40,8 @@ export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected
 const callOf = ({ fn, column }: AggregateField, path: string): string => `${fn}(${path}.${column})`;
 
 function subqueryCount({ join: { within }, node, fields }: Node['aggregates'][number]): number {
-  const limit = within && node.source.dialect.planner.joinForm === 'offsets' ? childRange(within).limit : undefined;
-  return new Set(fields.map((field) => callOf(field, ''))).size * (limit && limit <= MOST_OFFSETS ? limit : 1);
+  const each = node.source.dialect.planner.seek.subqueriesFor(within && childRange(within).limit);
+  return new Set(fields.map((field) => callOf(field, ''))).size * each;
 }
 
 /** Each different field of `selectAggregates()` is a subquery: over the limited values, or else over the join that they are in. */

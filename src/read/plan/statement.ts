@@ -3,18 +3,19 @@ import type { Shape } from '../../model/entity/shape.js';
 import type { Prepared } from '../prepare/prepared.js';
 import { ConditionParser } from '../../model/query/conditions.js';
 import type { Selected } from '../../model/query/fields.js';
-import { withoutLiterals } from '../../model/query/outline.js';
+import { withoutLiterals } from '../../sql/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
 import {
   ALL_ROWS,
   isPartial,
   positionTerm,
+  reversed,
   type RowRange,
   type Select,
   type SortItem,
   sqlOf,
-} from '../../model/query/select.js';
-import { parseSort, reversed } from '../../model/query/sort.js';
+} from '../../sql/select.js';
+import { parseSort } from '../../model/query/sort.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { areExactKeys } from '../../schema/column.js';
 import { show } from '../../sql/check.js';
@@ -23,7 +24,7 @@ import type { Ctes } from './ctes.js';
 import { Grouping } from './grouping.js';
 import { FromClause, type Subqueries } from './joins.js';
 import { type RowMixing, rowMixingOf } from './row-mixing.js';
-import { RowShape } from './row-shape.js';
+import { isNarrowed, RowShape } from './row-shape.js';
 import { selectedIn } from './select-list.js';
 import { type Node, Sources } from './sources.js';
 
@@ -100,7 +101,7 @@ export class Statement {
       : undefined);
     if (grouping) checkOwnRows(grouping, sources.nodes, selected, path);
     this.order = order.map((item) => this.#sortable(item));
-    this.shapes = new RowShape(selected, grouping);
+    this.shapes = new RowShape(isNarrowed(state), selected, grouping);
     if (link?.junction && !grouping && !state.distinct) this.#pairKeys(link);
     this.shape = this.shapes.shapeOf(root, []);
     const distinct = state.distinct?.map((field) => resolver.term(field));

@@ -1,9 +1,10 @@
 import type { Link } from '../../model/association/link.js';
-import { indexSupport, type IndexUse } from '../top-n/indexes.js';
-import { canSeek, type JoinedTable, joinLimited, type LimitedJoin, limitedValues } from '../top-n/limited-join.js';
+import { indexSupport, type IndexUse } from '../../engines/indexes.js';
+import { canSeek, joinLimited } from '../top-n/limited-join.js';
+import type { JoinedTable, LimitedJoin } from '../top-n/partition.js';
 import { childRange, hasCursors, type Loaded, type Prepared } from '../prepare/prepared.js';
 import { Resolver } from '../../model/query/resolver.js';
-import { ALL_ROWS, helperTerm, isPartial, type RowRange } from '../../model/query/select.js';
+import { ALL_ROWS, helperTerm, isPartial, type RowRange } from '../../sql/select.js';
 import type { Source, Term } from '../../model/query/source.js';
 import { type Sql, text } from '../../sql/fragment.js';
 import { show } from '../../sql/check.js';
@@ -62,7 +63,7 @@ export class StatementBuilder {
     const term = field === '*' ? helperTerm(text(1)) : new Resolver(statement.root, loaded.child.path).term(field);
     const limit = this.#limitedJoin(statement, range, statement.root, parentKey, [term]);
     if (!canSeek(limit)) return undefined;
-    const { from, value } = limitedValues(limit);
+    const { from, value } = statement.root.dialect.planner.seek.values(limit);
     return { from, value: { ...term, sql: value } };
   }
 

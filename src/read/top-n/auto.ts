@@ -1,6 +1,6 @@
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
-import { dropsRows } from '../../model/query/nesting.js';
-import { indexSupport } from './indexes.js';
+import { dropsRows } from '../../sql/nesting.js';
+import { indexSupport } from '../../engines/indexes.js';
 import type { ParentFacts, Partition } from './partition.js';
 import { listFormFor } from './seek.js';
 

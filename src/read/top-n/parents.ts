@@ -1,13 +1,12 @@
-import { KEYS, type NumberedKey } from '../../engines/keys.js';
-import { boundPosition, isBefore, rangesAfter } from '../paging/keyset.js';
-import { dropsRows, flatten } from '../../model/query/nesting.js';
-import { fetching, helperTerm, narrowed, type Select, sqlOf } from '../../model/query/select.js';
+import type { NumberedKey } from '../../engines/keys.js';
+import { matchKeyList, ORDINAL } from '../../engines/seek.js';
+import { boundPosition, isBefore, rangesAfter } from '../../sql/keyset.js';
+import { dropsRows, flatten } from '../../sql/nesting.js';
+import { fetching, helperTerm, narrowed, type Select, sqlOf } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, or, sql, type Sql, text } from '../../sql/fragment.js';
-import { indexSupport } from './indexes.js';
+import { indexSupport } from '../../engines/indexes.js';
 import type { ParentFilter, Parents, Partition } from './partition.js';
-
-export const ORDINAL = helperTerm(sql`${KEYS}._ordinal`);
 
 /** Picks these parents by their keys, or by their subquery if they have one. */
 export function filterFor(partition: Partition, { keys, positions, subquery }: Parents): ParentFilter {
@@ -33,11 +32,6 @@ export function filterFor(partition: Partition, { keys, positions, subquery }: P
   const values = keys.map((key) => key.values[0]);
   const condition = dialect.values[isScanned ? 'inListUnindexed' : 'inList'](foreignKey[0].sql, values, columns[0]);
   return { sql: condition, isList: false, continued };
-}
-
-/** The conditions that tie a child to the row of the key list. */
-export function matchKeyList({ select, foreignKey }: Partition): Sql[] {
-  return foreignKey.map((term, i) => sql`${term.sql} = ${select.dialect.keys.keyValue(i, term.column!)}`);
 }
 
 export function boundKey({ select, foreignKey }: Partition, { values }: NumberedKey): Sql[] {

@@ -1,8 +1,10 @@
 import type { NumberedKey } from '../../engines/keys.js';
-import type { RowRange, Select } from '../../model/query/select.js';
-import type { Term } from '../../model/query/source.js';
+import type { RowRange, Select } from '../../sql/select.js';
+import type { Source, Term } from '../../model/query/source.js';
 import type { Stored } from '../../schema/types.js';
+import { Cache, memoized } from '../../sql/cache.js';
 import type { Sql } from '../../sql/fragment.js';
+import { Template } from '../../sql/template.js';
 
 /** A child query, and the range of it that each parent is to get. */
 export interface Partition {
@@ -52,3 +54,35 @@ export interface ParentFilter {
 }
 
 export type Strategy = (partition: Partition, parents: ParentFilter) => Sql;
+
+/** A table for FROM or JOIN, and the conditions that tie its rows to their parent. */
+export interface JoinedTable {
+  table: Sql;
+  on: Sql[];
+}
+
+/** The limited rows of a parent that is in the same statement. Every join, test and aggregate within a limit is one. */
+export interface LimitedJoin {
+  /** Its select has the columns of one table, which `target` is to show. */
+  partition: Partition;
+  /** The columns that tell the select's rows apart, if that table has such. */
+  key: readonly Term[] | undefined;
+  /** That table in the outer statement. */
+  target: Source;
+  /** The conditions that a foreign key is the parent's. */
+  matches(foreignKey: readonly Term[]): Sql[];
+}
+
+/** Cursors come from outside, and each pattern of NULLs in them is a kind of statement. */
+const templatesOf = memoized((_partition: Partition) => new Cache<Template>(64));
+
+/** A partition's SQL of one `kind`, which is built once and then only given the parents' parts. */
+export function templateOf(
+  partition: Partition,
+  kind: string,
+  partCount: number,
+  build: (parts: Sql[]) => Sql,
+): Template {
+  const known = templatesOf(partition);
+  return known.get(kind) ?? known.set(kind, new Template(partition.select.dialect, build, partCount));
+}

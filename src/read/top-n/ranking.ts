@@ -1,4 +1,6 @@
-import { flatten, subquery, viewOf } from '../../model/query/nesting.js';
+import { ORDINAL } from '../../engines/seek.js';
+import type { FilterStrategy } from '../../model/query/filter-strategy.js';
+import { flatten, subquery, viewOf } from '../../sql/nesting.js';
 import {
   endOf,
   helperTerm,
@@ -8,19 +10,55 @@ import {
   type Select,
   sqlOf,
   windowTerm,
+  withCtes,
   withinRange,
-} from '../../model/query/select.js';
+} from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { isUnique } from '../../schema/column.js';
 import { and, join, type Sql, sql, text } from '../../sql/fragment.js';
-import { afterCursors, childrenOf, fetchChildren, ORDINAL } from './parents.js';
-import type { ParentFilter, Partition } from './partition.js';
+import { afterCursors, childrenOf, fetchChildren } from './parents.js';
+import type { ParentFilter, Partition, Strategy } from './partition.js';
 
-/**
- * What the five ranking strategies share. Only keys are ranked, since whole rows take several times longer;
- * the strategies differ in how the ranked keys then filter the fetch.
- */
-export class Ranking {
+/** The filter strategies that rank. They differ in how the ranked keys then filter the rows that are fetched. */
+export const RANKING_STRATEGIES: Record<Exclude<FilterStrategy, 'seek' | 'auto'>, Strategy> = {
+  /** `key IN (select from a ranked derived table)` */
+  inSubqueryTable(partition, parents) {
+    const ranking = new Ranking(partition, parents);
+    return ranking.fetchIn(sql`select ${ranking.keys} from (${ranking.ranked}) as _ranked where ${ranking.isWanted}`);
+  },
+
+  /** `key IN (WITH ranked ... select from it)` */
+  inSubqueryCTE(partition, parents) {
+    const ranking = new Ranking(partition, parents);
+    const { rows, ranked, keys, isWanted } = ranking;
+    // In MariaDB an inner WITH cannot see the outer one, so it repeats that.
+    const ctes = [...rows.ctes, sql`_ranked as (${ranked})`];
+    return ranking.fetchIn(withCtes({ ...rows, ctes }, sql`select ${keys} from _ranked where ${isWanted}`));
+  },
+
+  /** `key IN (select from the table, joined to a ranked derived table)` */
+  inSubqueryJoin(partition, parents) {
+    const ranking = new Ranking(partition, parents);
+    const { list, on } = ranking.ownKeys;
+    const joined = sql`${ranking.rows.from} inner join (${ranking.ranked}) as _ranked on ${on}`;
+    return ranking.fetchIn(sql`select ${list} from ${joined} where ${ranking.isWanted}`);
+  },
+
+  /** `WITH ranked` on top, and an inner join to it. */
+  innerJoinCTE(partition, parents) {
+    const ranking = new Ranking(partition, parents);
+    return ranking.fetchJoined(sql`_ranked`, [sql`_ranked as (${ranking.ranked})`]);
+  },
+
+  /** An inner join to a ranked derived table. */
+  innerJoinSubquery(partition, parents) {
+    const ranking = new Ranking(partition, parents);
+    return ranking.fetchJoined(sql`(${ranking.ranked}) as _ranked`);
+  },
+};
+
+/** What those strategies share. Only keys are ranked, since whole rows take several times longer. */
+class Ranking {
   /** The select of ranked keys, which the strategies call `_ranked`. */
   readonly ranked: Sql;
   /** The condition on `_ranked` that keeps the page. */

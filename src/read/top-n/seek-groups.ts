@@ -1,15 +1,15 @@
 import type { OperationNode } from 'kysely';
 import { KEYS } from '../../engines/keys.js';
-import { limited } from '../paging/range.js';
-import { subquery, viewOf } from '../../model/query/nesting.js';
-import { endOf, narrowed, render, type Select } from '../../model/query/select.js';
+import { keysOnly, SEEK } from '../../engines/seek.js';
+import { limited } from '../../sql/keyset.js';
+import { subquery, viewOf } from '../../sql/nesting.js';
+import { endOf, narrowed, render, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
 import { fill, placeholder, type Parameter, type ParameterList } from '../../sql/parameters.js';
-import { indexSupport } from './indexes.js';
-import { canSeek, joinLimited, type LimitedJoin } from './limited-join.js';
-import type { Partition } from './partition.js';
-import { keysOnly, SEEK } from './seek-parts.js';
+import { indexSupport } from '../../engines/indexes.js';
+import { canSeek, joinLimited } from './limited-join.js';
+import type { LimitedJoin, Partition } from './partition.js';
 
 // `partitionBy()` as a seek: the groups stand in for parents, and are found by going from value to value in an index.
 

@@ -1,33 +1,25 @@
 import type { CompiledQuery } from 'kysely';
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
-import { isPartial } from '../../model/query/select.js';
-import type { Sql } from '../../sql/fragment.js';
-import type { CallValues } from '../../sql/parameters.js';
-import { compileFor } from '../../sql/template.js';
+import { isPartial } from '../../sql/select.js';
+import { type CallValues, fill } from '../../sql/parameters.js';
 import { QueryError } from '../../sql/errors.js';
 import { chunks } from '../../sql/object.js';
 import { chooseStrategy } from './auto.js';
-import { inSubqueryCTE } from './in-subquery-cte.js';
-import { inSubqueryJoin } from './in-subquery-join.js';
-import { inSubqueryTable } from './in-subquery-table.js';
-import { innerJoinCTE } from './inner-join-cte.js';
-import { innerJoinSubquery } from './inner-join-subquery.js';
 import { allChildren, countChildren, filterFor } from './parents.js';
-import type { ParentFacts, Parents, Partition, Strategy } from './partition.js';
-import { rankRows } from './ranking.js';
-import { seekByList } from './seek-by-list.js';
-import { seekByUnion } from './seek-by-union.js';
-import type { ListForm } from './seek-parts.js';
-import { listFormFor, rankIn } from './seek.js';
-import { fromTemplate } from './templates.js';
+import { type ParentFacts, type Parents, type Partition, type Strategy, templateOf } from './partition.js';
+import { RANKING_STRATEGIES, rankRows } from './ranking.js';
+import { listFormFor, seekByList, seekByUnion } from './seek.js';
 
-const STRATEGIES = { inSubqueryTable, inSubqueryCTE, inSubqueryJoin, innerJoinCTE, innerJoinSubquery };
+/** The statements that read the children of many parents at once. */
+const AT_ONCE = { ...RANKING_STRATEGIES, rankRows, allChildren, countChildren } satisfies Record<string, Strategy>;
 
 export interface Statements {
   queries: CompiledQuery[];
   /** Missing where there is nothing to limit. */
   strategy?: Exclude<FilterStrategy, 'auto'>;
   reason?: string;
+  /** What `auto` goes by. */
+  facts?: ParentFacts;
   /** The column that the rows have yet to be sorted by, if there is one. */
   rankAt?: number;
 }
@@ -56,80 +48,62 @@ export function fetchStatements(
   values: CallValues,
 ): Statements {
   if (!isPartial(partition.range) && !partition.needsSeek)
-    return { queries: atOnce(partition, parents, allChildren, values) };
+    return { queries: atOnce(partition, parents, 'allChildren', values) };
+  const facts: ParentFacts = { count: parents.keys.length, hasCursors: parents.positions.size > 0 };
   const isAuto = wanted === 'auto' || !isPartial(partition.range);
   const { strategy, reason } = isAuto
-    ? chooseStrategy(partition, factsOf(parents))
+    ? chooseStrategy(partition, facts)
     : { strategy: wanted, reason: 'it was asked for' };
   if (strategy !== 'seek') {
-    const ranking = isAuto && !partition.select.key ? rankRows : STRATEGIES[strategy];
-    return { queries: atOnce(partition, parents, ranking, values), strategy, reason };
+    const ranking = isAuto && !partition.select.key ? 'rankRows' : strategy;
+    return { queries: atOnce(partition, parents, ranking, values), strategy, reason, facts };
   }
-  const form = listFormFor(partition, factsOf(parents));
-  return { queries: seeking(partition, form, parents, values), strategy, reason, rankAt: rankIn(form, partition) };
+  const form = listFormFor(partition, facts);
+  const { keys, syntax } = partition.select.dialect;
+  // At worst each parent with a cursor needs a list of its own.
+  const size = form && parents.positions.size < syntax.maxBranches ? keys.maxKeys : syntax.maxBranches;
+  const queries = inBatches(partition, parents, size, (batch) =>
+    form ? seekByList(partition, form, batch, values) : seekByUnion(partition, batch, values),
+  );
+  return { queries, strategy, reason, facts, rankAt: form?.rankAt };
 }
 
 export function countStatements(partition: Partition, parents: Parents, values: CallValues): Statements {
-  return { queries: atOnce(partition, { ...parents, positions: new Map() }, countChildren, values) };
+  return { queries: atOnce(partition, { ...parents, positions: new Map() }, 'countChildren', values) };
 }
 
-function factsOf({ keys, positions }: Parents): ParentFacts {
-  return { count: keys.length, hasCursors: positions.size > 0 };
-}
-
-function seeking(
+function atOnce(
   partition: Partition,
-  form: ListForm | undefined,
   parents: Parents,
+  kind: keyof typeof AT_ONCE,
   values: CallValues,
 ): CompiledQuery[] {
-  const { maxKeys } = partition.select.dialect.keys;
-  const { maxBranches } = partition.select.dialect.syntax;
-  if (!form)
-    return inBatches(partition, values, parents.keys, maxBranches, (keys) =>
-      seekByUnion(partition, { ...parents, keys }),
-    );
-  // At worst each parent with a cursor needs a list of its own.
-  const size = parents.positions.size >= maxBranches ? maxBranches : maxKeys;
-  return inBatches(partition, values, parents.keys, size, (keys) => seekByList(partition, form, { ...parents, keys }));
-}
-
-function atOnce(partition: Partition, parents: Parents, strategy: Strategy, values: CallValues): CompiledQuery[] {
   const { dialect } = partition.select;
-  const { positions } = parents;
-  const hasManyCursors = positions.size > dialect.syntax.maxBranches;
-  if (parents.subquery && !hasManyCursors) {
-    const query = compileFor(dialect, strategy(partition, filterFor(partition, parents)), values);
-    if (query.parameters.length <= dialect.maxParameters) return [query];
+  const hasManyCursors = parents.positions.size > dialect.syntax.maxBranches;
+  function compile(some: Parents): CompiledQuery {
+    const filter = filterFor(partition, some);
+    if (some.subquery || filter.continued.length > 0)
+      return dialect.compile(fill(AT_ONCE[kind](partition, filter), values));
+    const template = templateOf(partition, kind, 1, ([sql]) => AT_ONCE[kind](partition, { ...filter, sql }));
+    return template.compile(values, [filter.sql]);
   }
-  return inBatches(
-    partition,
-    values,
-    parents.keys,
-    hasManyCursors ? dialect.syntax.maxBranches : dialect.keys.maxKeys,
-    (keys) => {
-      const filter = filterFor(partition, { keys, positions });
-      if (filter.continued.length > 0) return strategy(partition, filter);
-      return fromTemplate(partition, strategy, [filter.sql], ([sample]) =>
-        strategy(partition, { ...filter, sql: sample }),
-      );
-    },
-  );
+  const whole = parents.subquery && !hasManyCursors ? compile(parents) : undefined;
+  if (whole && whole.parameters.length <= dialect.maxParameters) return [whole];
+  return inBatches(partition, parents, hasManyCursors ? dialect.syntax.maxBranches : dialect.keys.maxKeys, compile);
 }
 
+/** A statement for at most `size` parents each, or for fewer if their values are more than the engine binds. */
 function inBatches(
   partition: Partition,
-  values: CallValues,
-  keys: Parents['keys'],
+  { keys, positions }: Parents,
   size: number,
-  build: (keys: Parents['keys']) => Sql,
+  compile: (batch: Parents) => CompiledQuery,
 ): CompiledQuery[] {
   if (keys.length > size)
-    return chunks(keys, size).flatMap((batch) => inBatches(partition, values, batch, size, build));
-  const { dialect } = partition.select;
-  const query = compileFor(dialect, build(keys), values);
-  const share = dialect.maxParameters / query.parameters.length;
+    return chunks(keys, size).flatMap((batch) => inBatches(partition, { keys: batch, positions }, size, compile));
+  const query = compile({ keys, positions });
+  const share = partition.select.dialect.maxParameters / query.parameters.length;
   return share >= 1 || keys.length === 1
     ? [query]
-    : inBatches(partition, values, keys, Math.max(1, Math.floor(keys.length * share)), build);
+    : inBatches(partition, { keys, positions }, Math.max(1, Math.floor(keys.length * share)), compile);
 }

@@ -1,22 +1,29 @@
-import { type Position, rangesAfter } from '../paging/keyset.js';
-import { endOf, fetching, narrowed, render, type RowRange, type Select, sqlOf } from '../../model/query/select.js';
+import type { Partition } from '../../read/top-n/partition.js';
 import { join, or, type Sql, sql, text, tuple } from '../../sql/fragment.js';
-import { memorySortOf } from './memory-sort.js';
-import { matchKeyList, ORDINAL } from './parents.js';
-import type { Partition } from './partition.js';
-import { keysOnly, withOrdinal } from './seek-parts.js';
+import { type Position, rangesAfter } from '../../sql/keyset.js';
+import { endOf, fetching, narrowed, render, type RowRange, type Select, sqlOf } from '../../sql/select.js';
+import { keysOnly, type ListForm, matchKeyList, ORDINAL, Seek, withOrdinal } from '../seek.js';
+
+/** SQLite has no lateral join. */
+export class SqliteSeek extends Seek {
+  override listForm(partition: Partition): ListForm | undefined {
+    const { select, range } = partition;
+    if (range.withTies || !(select.key ?? select.target)) return undefined;
+    return { statement: (list, position) => inSubquery(partition, list, position) };
+  }
+}
 
 /**
  * `key IN (correlated ... LIMIT n)`
  *
  * The subquery's aliases hide the same ones outside, which leaves the key list as its only link to them.
  */
-export function seekInSubquery(partition: Partition, list: Sql, position?: Position): Sql {
+function inSubquery(partition: Partition, list: Sql, position?: Position): Sql {
   const { select, range } = partition;
   const { target } = select;
   const key = sqlOf(select.key ?? target!.key);
   const matches = matchKeyList(partition);
-  const own = narrowed(select.key ? keysOnly(partition) : select, ...matches);
+  const own = narrowed(keysOnly(partition), ...matches);
   const wanted = position ? keysAfter(own, key, range, position) : render(own, key, range);
   const parent = partition.isExact ? partition.foreignKey[0] : ORDINAL;
   return fetching({
@@ -27,7 +34,7 @@ export function seekInSubquery(partition: Partition, list: Sql, position?: Posit
     where: [...(select.key ? [] : matches), sql`${tuple(key)} ${text(range.limit === 1 ? '=' : 'in')} (${wanted})`],
     columns: withOrdinal(partition, select.columns),
     // Rows arrive parent by parent, and sort faster if they can stay so.
-    order: range.limit === 1 || memorySortOf(partition) ? [] : [{ term: parent, descending: false }, ...select.order],
+    order: range.limit === 1 ? [] : [{ term: parent, descending: false }, ...select.order],
   });
 }
 

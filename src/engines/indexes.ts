@@ -1,8 +1,8 @@
-import { movesNulls, type Select } from '../../model/query/select.js';
-import { type OrderTerm, reversed } from '../../model/query/sort.js';
-import type { Index } from '../../schema/column.js';
-import { memoized } from '../../sql/cache.js';
-import type { Partition } from './partition.js';
+import { movesNulls, reversed, type Select } from '../sql/select.js';
+import type { OrderTerm } from '../model/query/sort.js';
+import type { Index } from '../schema/column.js';
+import { memoized } from '../sql/cache.js';
+import type { Partition } from '../read/top-n/partition.js';
 
 /** As much of a partition as an index has to serve. */
 export interface IndexUse extends Pick<Partition, 'path' | 'range' | 'foreignKey' | 'pinned'> {

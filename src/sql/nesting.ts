@@ -1,18 +1,17 @@
-import type { Range } from '../../engines/syntax.js';
-import { type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
+import type { Range } from '../engines/syntax.js';
+import { type Sql, sql, type SqlText, text } from './fragment.js';
 import {
-  isPartial,
   named,
   namesOf,
   ONE_ROW,
   ranksOf,
-  render,
+  renderRange,
+  reversed,
   type RowRange,
   type Select,
   withinRange,
 } from './select.js';
-import { reversed } from './sort.js';
-import type { Term } from './source.js';
+import type { Term } from '../model/query/source.js';
 
 /** All that a select around this one may need from it. */
 function exposedTerms({ columns, order, parent, distinct = [], perGroup }: Select, extras: readonly Term[]): Term[] {
@@ -41,7 +40,7 @@ export function subquery(select: Select, extras: readonly Term[] = [], range: Ra
   const terms = exposedTerms(select, extras);
   const names = exposedNames(select, terms);
   const list = terms.map((term, i) => named(term, names[i]));
-  return render(select, list, isPartial(range) ? range : undefined);
+  return renderRange(select, list, range);
 }
 
 /** The same columns and order, read from a `subquery` of the select that goes by `alias` in `from`. */
