@@ -6,8 +6,12 @@ import { toBuffer } from '../compiler.js';
 // eslint-disable-next-line no-control-regex
 const ESCAPED = /[\0\b\t\n\r\x1a"'\\]/;
 
-/** The client writes values into the statement, and its escapes mean nothing under NO_BACKSLASH_ESCAPES. */
-export const needsBytes = (value: unknown): value is string => typeof value === 'string' && ESCAPED.test(value);
+/** Bytes go in hexadecimal, at twice their size, which for longer text could be more than the server takes. */
+const LONGEST_AS_BYTES = 100_000;
+
+/** The client writes values into the statement. Bytes mean the same with and without NO_BACKSLASH_ESCAPES. */
+export const needsBytes = (value: unknown): value is string =>
+  typeof value === 'string' && value.length <= LONGEST_AS_BYTES && ESCAPED.test(value);
 
 export function toParameter(value: unknown): unknown {
   if (value instanceof Uint8Array) return toBuffer(value);
