@@ -6,9 +6,10 @@ import type { FilterStrategy } from '../query/filter-strategy.js';
 import { applyFinder } from '../query/finders.js';
 import type { Conditions, FindOptions, LoaderStrategy } from '../query/inputs.js';
 import { isUnique } from '../../schema/column.js';
-import { checkName, checkNames, toList } from '../../sql/check.js';
+import { checkName, checkNames } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { foreignKeyName } from '../../sql/inflect.js';
+import { joinsAny } from '../query/names.js';
 import type { Query } from '../query/query.js';
 import type { Table } from '../../orm/table/table.js';
 import type { ConditionsArgument } from '../../types/clauses.js';
@@ -16,10 +17,12 @@ import type { UpdateArgument } from '../../types/data.js';
 import type { Found, OptionsArgument } from '../../types/find.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
 import type { TargetScope, TargetTable } from '../../types/tables.js';
+import { splitConditions } from './conditions.js';
 import { forward } from './forwarding.js';
-import { asKey, KeyChoice, namesOf } from './keys.js';
+import { asKey, KeyChoice, type KeyQuestion, namesOf } from './keys.js';
 import { type Key, KnownLink, type Link } from './link.js';
 import { AssociationSettings, type ClassName } from './settings.js';
+import { conditionsFor } from './source-conditions.js';
 
 export type { Key, Link } from './link.js';
 export type { AssociationOptions } from './settings.js';
@@ -50,14 +53,15 @@ export abstract class Association extends AssociationSettings {
   declare readonly '~scope': () => Untyped;
   #target: Table | undefined;
   #known: KnownLink | undefined;
+  #named: { conditions: Conditions; hasSource: boolean } | undefined;
 
   static {
     forward(AssociationSettings, (instance) => (#target in instance ? instance.getTarget() : undefined));
   }
 
-  /** `manyToOne` for a belongsTo, `oneToOne` for a hasOne, `oneToMany` for a hasMany, or `manyToMany`. */
+  /** `manyToOne` for a belongsTo, `oneToOne` for a hasOne or a single result, `oneToMany` or `manyToMany`. */
   type(): 'manyToOne' | 'oneToOne' | 'oneToMany' | 'manyToMany' {
-    return TYPES[this._kind];
+    return this._isSingle && !this._isToOne ? 'oneToOne' : TYPES[this._kind];
   }
 
   /** The table on the other side, under this association's name as its alias. */
@@ -118,7 +122,9 @@ export abstract class Association extends AssociationSettings {
     this._checkWritable(`run ${method}()`);
     // Conditions of our own must not get empty ones past the table's guard.
     if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
-    const { conditions: own, joins, matching, having, limit, offset, page } = this._ownQuery()._state;
+    const query = this._query(this._path, false);
+    if (this._awaitsSource(query)) this._replaceConditions(query, conditionsFor(this));
+    const { conditions: own, joins, matching, having, limit, offset, page } = query._state;
     if (joins.length + matching.length + having.length > 0 || (limit ?? offset ?? page) !== undefined)
       this._refuse(`${method}() cannot obey a finder that joins, groups or limits. Call it on the target's table.`);
     return [...own, conditions ?? {}] as Conditions;
@@ -145,7 +151,7 @@ export abstract class Association extends AssociationSettings {
   /** The columns that refer: those that were set, those of the convention, or else the declared foreign key. */
   getForeignKey(): Key {
     const pick = (link: Link): Link['childKey'] => (this._kind === 'belongsTo' ? link.sourceKey : link.childKey);
-    return this._keyInUse(this._options.foreignKey, pick) ?? this.#convention();
+    return this._keyInUse(this._options.foreignKey, pick) ?? this._convention();
   }
 
   /** Names the columns that the foreign key refers to. */
@@ -162,7 +168,13 @@ export abstract class Association extends AssociationSettings {
     );
   }
 
-  #convention(): string {
+  /** @internal */
+  get _hasBindingKey(): boolean {
+    return this._options.bindingKey !== undefined;
+  }
+
+  /** @internal The name that its foreign key has by convention. */
+  protected _convention(): string {
     return foreignKeyName(this._kind === 'belongsTo' ? this.getName() : this.getSource().getTable());
   }
 
@@ -207,7 +219,7 @@ export abstract class Association extends AssociationSettings {
   /** @internal */
   protected _locateTarget(): Table {
     const source = this.getSource();
-    const key = this._kind === 'belongsTo' ? (this._options.foreignKey ?? this.#convention()) : undefined;
+    const key = this._kind === 'belongsTo' ? (this._options.foreignKey ?? this._convention()) : undefined;
     return source._context.locator.targetOf(source, this.getName(), this.getClassName(), key);
   }
 
@@ -240,7 +252,11 @@ export abstract class Association extends AssociationSettings {
     query._path = path;
     if (isContained) this._limit(query);
     if (finder !== undefined) applyFinder(query, finder);
-    if (conditions !== undefined) query.where(conditions);
+    if (conditions !== undefined) {
+      // Where the finder joins a table under the source's alias, the conditions mean that one, and are never replaced.
+      const isOwn = finder !== undefined && joinsAny(query._state, this.getSource()._aliases);
+      query._state.conditions = [...query._state.conditions, isOwn ? [conditions] : conditions];
+    }
     if (sort !== undefined || query._state.sort.length > 0) {
       query._state.baseSort = [...query._state.sort, ...(sort === undefined ? [] : [sort])];
       query._state.sort = [];
@@ -250,7 +266,42 @@ export abstract class Association extends AssociationSettings {
 
   /** @internal The query for the children of no parent in particular. */
   protected _ownQuery(): Query {
-    return this._query(this._path, false);
+    const query = this._query(this._path, false);
+    if (this._options.conditions !== undefined || this._kind === 'belongsToMany')
+      query._state.finish = (finished) => this._finish(finished);
+    return query;
+  }
+
+  /** @internal A belongsTo gives the targets that a source could have, and the other kinds those that one has. */
+  protected _finish(query: Query): void {
+    if (this._via() || !this._awaitsSource(query)) return;
+    this._replaceConditions(query, this._kind === 'belongsTo' ? splitConditions(this).target : conditionsFor(this));
+  }
+
+  /** @internal Whether its conditions name the source, as `{ 'Comments.kind': 'article' }` does in a belongsTo. */
+  _namesSource(): boolean {
+    const { conditions } = this._options;
+    if (conditions === undefined) return false;
+    if (this.#named?.conditions !== conditions) {
+      const { source, correlated } = splitConditions(this);
+      this.#named = { conditions, hasSource: source.length + correlated.length > 0 };
+    }
+    return this.#named.hasSource;
+  }
+
+  /** @internal Whether a query that `_query()` made has conditions on the source, which it has yet to be tied to. */
+  _awaitsSource({ _state: state }: Query): boolean {
+    return state.conditions.includes(this._options.conditions) && this._namesSource();
+  }
+
+  /** @internal */
+  _replaceConditions({ _state: state }: Query, conditions: Conditions): void {
+    state.conditions = state.conditions.map((one) => (one === this._options.conditions ? conditions : one));
+  }
+
+  /** @internal */
+  _junction(): Table | undefined {
+    return undefined;
   }
 
   /** @internal */
@@ -275,19 +326,19 @@ export abstract class Association extends AssociationSettings {
   protected _chooseKeys(): Link {
     const [source, target] = [this.getSource(), this.getTarget()];
     if (this._kind !== 'belongsTo') return this._keysIn(target);
-    const { foreignKey, references } = this.#choice(source, target, { role: this.#convention() }).make();
+    const { foreignKey, references } = this.#choice(source, target, { role: this._convention() }).make();
     return { sourceKey: foreignKey, childKey: references };
   }
 
-  /** @internal The keys by which a table refers to the source, other than those that are `taken`. */
-  protected _keysIn(holder: Table, taken?: Key): Link {
-    const { foreignKey, references } = this.#choice(holder, this.getSource(), { taken: taken && toList(taken) }).make();
+  /** @internal The keys by which a table refers to the source. */
+  protected _keysIn(holder: Table, more: Partial<KeyQuestion> = {}): Link {
+    const { foreignKey, references } = this.#choice(holder, this.getSource(), more).make();
     return { sourceKey: references, childKey: foreignKey };
   }
 
-  #choice(holder: Table, referenced: Table, more: object): KeyChoice {
+  #choice(holder: Table, referenced: Table, more: Partial<KeyQuestion>): KeyChoice {
     const { foreignKey, bindingKey } = this._options;
-    const [path, { catalog }, conventions] = [this._path, holder._context, [this.#convention()]];
+    const [path, { catalog }, conventions] = [this._path, holder._context, [this._convention()]];
     const option = 'foreignKey';
     return new KeyChoice({ path, catalog, holder, referenced, option, foreignKey, bindingKey, conventions, ...more });
   }

@@ -1,13 +1,16 @@
 import type { Entity } from '../entity/entity.js';
 import { checkName } from '../../sql/check.js';
-import { ConfigurationError } from '../../sql/errors.js';
+import { ConfigurationError, MissingTableError } from '../../sql/errors.js';
 import { foreignKeyName, letters } from '../../sql/inflect.js';
+import { wordsIn, wordsInConditions } from '../query/names.js';
 import type { Query } from '../query/query.js';
 import type { Table } from '../../orm/table/table.js';
-import { JunctionJoin } from './junction-join.js';
+import type { Association } from './association.js';
+import { generateAround, manyToManysOf } from './generated.js';
 import { conventionalJunction, declaredJunction, goesWithSource } from './junction.js';
-import { KeyChoice, namesOf, spell } from './keys.js';
+import { KeyChoice, type KeyQuestion, namesOf, spell } from './keys.js';
 import type { Key, Link } from './link.js';
+import { isSameSet } from './relations.js';
 import type { ClassName } from './settings.js';
 import { type SaveOptions, ToMany, type ToManyOptions } from './to-many.js';
 
@@ -30,7 +33,13 @@ export class BelongsToMany extends ToMany {
   #targetForeignKey: Key | undefined;
   #junction: { table: Table; reflection: unknown } | undefined;
   #cascade: { link: Link; isDependent: boolean } | undefined;
-  #join: JunctionJoin | undefined;
+  #generated: { link: Link; all: Association[] } | undefined;
+
+  /** @internal */
+  constructor(source: Table, name: string) {
+    super(source, name);
+    manyToManysOf(source._context).push(this);
+  }
 
   /** Names the junction by its class, or by the alias that it is registered under. */
   setThrough(through: ClassName): this {
@@ -133,19 +142,58 @@ export class BelongsToMany extends ToMany {
   }
 
   /** @internal */
-  protected override _ownQuery(): Query {
-    const query = super._ownQuery();
-    query._state.finish = (finished) => (this.#join ??= new JunctionJoin(this)).addIfNamed(finished);
-    return query;
+  override _junction(): Table | undefined {
+    return this._keysIfRight()?.junction!.table;
+  }
+
+  /** @internal The associations to and from the junction, the target's first. There are none if the keys are wrong. */
+  _generated(): Association[] {
+    const link = this._keysIfRight();
+    if (link && this.#generated?.link !== link)
+      this.#generated = { link, all: generateAround(this.getSource(), this.getTarget(), link) };
+    return link ? this.#generated!.all : [];
+  }
+
+  /** @internal Joins the junction if the query names it, and has not joined it in some way of its own. */
+  protected override _finish(query: Query): void {
+    const needsSource = this._awaitsSource(query);
+    super._finish(query);
+    const [association] = this._generated();
+    if (!association) return;
+    const [junction, target, state] = [this.junction(), this.getTarget(), query._state];
+    const alias = junction.getAlias();
+    const leadsThere = ({ path }: { path: readonly string[] }): boolean =>
+      path.includes(alias) ||
+      (target.hasAssociation(path[0]) && target.getAssociation(path[0])._keysIfRight()?.junction?.table === junction);
+    if (state.matching.some(leadsThere) || state.joins.some((join) => wordsIn(join.target).includes(alias))) return;
+    if (needsSource || this.#namesJunction(query))
+      state.matching = [...state.matching, { kind: 'inner', path: [alias], options: {}, association }];
+  }
+
+  #namesJunction({ _state: state }: Query): boolean {
+    const [junction, target] = [this.junction(), this.getTarget()];
+    const { conditions, sort, baseSort, fields, extraFields, groupBy, having, matching, contain, joins } = state;
+    const words = (filters: unknown, ...others: unknown[]): string[] => [
+      ...wordsInConditions(target, filters),
+      ...wordsIn(others),
+    ];
+    if (words([conditions, having], sort, baseSort, fields, extraFields, groupBy).includes(junction.getAlias()))
+      return true;
+    // A bare name may also be a selected field, or a column of another join.
+    const hasOtherNames = matching.length + contain.length + joins.length + fields.length + extraFields.length > 0;
+    const bare = hasOtherNames ? words(this.getConditions(), this.getSort()) : words(conditions, sort, baseSort);
+    return bare.some((word) => junction.getSchema().hasColumn(word) && !target.getSchema().hasColumn(word));
   }
 
   /** @internal */
   protected override _chooseKeys(): Link {
     const [table, target, given] = [this.junction(), this.getTarget(), this.#targetForeignKey];
     const conventions = this.#conventions();
-    const columns = [...table.getSchema().columnsFor(this._path).keys()];
-    const named = columns.filter((name) => letters(name) === letters(conventions[0]));
-    const link = this._keysIn(table, given ? spell(table, given) : named);
+    const named = this.#columnsOf(table).filter((name) => letters(name) === letters(conventions[0]));
+    const taken = given ? spell(table, given) : named;
+    const { foreignKey: own, bindingKey } = this._options;
+    const toSource = bindingKey ? {} : declaredIn(table, this.getSource(), own, [this._convention()], taken);
+    const link = this._keysIn(table, { taken, ...toSource });
     const { foreignKey, references } = new KeyChoice({
       path: this._path,
       catalog: table._context.catalog,
@@ -156,9 +204,41 @@ export class BelongsToMany extends ToMany {
       conventions,
       role: conventions[0],
       taken: namesOf(link.childKey),
+      ...declaredIn(table, target, given, conventions, namesOf(link.childKey)),
     }).make();
     if (foreignKey.every((column) => link.childKey.includes(column)))
       this._refuse(`foreignKey and targetForeignKey are both '${foreignKey[0].name}'. Set the one that differs.`);
     return { ...link, junction: { table, foreignKey, targetKey: references } };
   }
+
+  #columnsOf(junction: Table): string[] {
+    try {
+      return [...junction.getSchema().columnsFor(this._path).keys()];
+    } catch (error) {
+      if (!(error instanceof MissingTableError)) throw error;
+      throw new MissingTableError(error.message.replace('setTable() or className', 'through or joinTable'));
+    }
+  }
+}
+
+/**
+ * The keys of the junction's own belongsTo to one side, if that has a `bindingKey`.
+ *
+ * @param given The junction's key to that side, if an option names it. Otherwise the first of `conventions` that exists.
+ * @param taken Its key to the other side.
+ */
+function declaredIn(
+  junction: Table,
+  side: Table,
+  given: Key | undefined,
+  conventions: readonly string[],
+  taken: readonly string[],
+): Partial<KeyQuestion> {
+  const key = given ?? conventions.find((name) => junction._column(name));
+  const links = junction
+    .associations()
+    .filter((one) => one._kind === 'belongsTo' && one._hasBindingKey && one.getTarget().getTable() === side.getTable())
+    .map((one) => ({ foreignKey: namesOf(one._keys().sourceKey), bindingKey: namesOf(one._keys().childKey) }))
+    .filter(({ foreignKey }) => (key ? isSameSet(foreignKey, spell(junction, key)) : !isSameSet(foreignKey, taken)));
+  return key || links.length === 1 ? links[0] : {};
 }

@@ -32,20 +32,28 @@ export interface SplitConditions {
 
 type Side = 'source' | 'junction' | 'target';
 
+/** The same comparisons of one table's columns, with this alias before each. */
+function underAlias(condition: Condition, alias: string): Conditions {
+  if ('parts' in condition) return { [condition.kind]: condition.parts.map((part) => underAlias(part, alias)) };
+  const { subject, operator, value } = condition as Comparison;
+  return { [`${alias}.${subject!.column!.name} ${operator}`]: value };
+}
+
 export function splitConditions(association: Association): SplitConditions {
   const source: Table = association.getSource();
   const target: Table = association.getTarget();
-  const junction = association._kind === 'belongsToMany' ? association._keys().junction!.table : undefined;
-  const tables: [Side, Table | undefined][] = [
-    ['target', target],
-    ['junction', junction],
-    ['source', source],
+  const junction = association._junction();
+  // Where two tables have one alias, the first is meant.
+  const tables: { side: Side; table: Table; alias: string }[] = [
+    { side: 'target', table: target, alias: target.getAlias() },
+    ...(junction ? [{ side: 'junction' as const, table: junction, alias: junction.getAlias() }] : []),
+    ...source._aliases.map((alias) => ({ side: 'source' as const, table: source, alias })),
   ];
 
-  /** The source's columns need its alias. Where two tables have one alias, the target is meant. */
+  /** A bare name is never the source's. */
   function find(name: string): { column: Column; side: Side } | undefined {
-    for (const [side, table] of tables) {
-      const column = table && columnNamed(table, name);
+    for (const { side, table, alias } of tables) {
+      const column = columnNamed(table, name, alias);
       if (column && (side !== 'source' || column.name !== name)) return { column, side };
     }
     return undefined;
@@ -56,7 +64,7 @@ export function splitConditions(association: Association): SplitConditions {
       const nodes = leaf.kind === 'expression' ? [leaf.node] : toList(leaf.value).flatMap((one) => nodeOf(one) ?? []);
       const named = nodes
         .flatMap((node) => outerAliasesOf(source._context.dialect, node))
-        .map((alias) => tables.find(([, table]) => table?.getAlias() === alias)?.[0] ?? 'target');
+        .map((alias) => tables.find((one) => one.alias === alias)?.side ?? 'target');
       const own = (leaf.kind === 'comparison' && leaf.subject?.side) || 'target';
       // A bare name in the user's SQL is the target's.
       return own === 'source' && nodes.length > 0 ? [own, 'target'] : [own, ...named];
@@ -66,7 +74,8 @@ export function splitConditions(association: Association): SplitConditions {
   const split: SplitConditions = { source: [], correlated: [], junction: [], target: [] };
   for (const condition of conjuncts(parseConditions([association.getConditions()], association._path, find))) {
     const sides = new Set(sidesOf(condition));
-    split[sides.size === 1 ? [...sides][0] : sides.has('source') ? 'correlated' : 'target'].push(condition.input);
+    const part = sides.size === 1 ? [...sides][0] : sides.has('source') ? 'correlated' : 'target';
+    split[part].push(part === 'source' ? underAlias(condition, source.getAlias()) : condition.input);
   }
   return split;
 }
@@ -108,5 +117,7 @@ function holds(condition: Condition, row: object): boolean | undefined {
 
 /** Whether an entity or row of the source, with the values that it holds now, meets the `source` conditions. */
 export function meetsSource(association: Association, row: object): boolean {
-  return parseFor(association.getSource(), splitConditions(association).source).every((one) => holds(one, row));
+  if (!association._namesSource()) return true;
+  const table: Table = association.getSource();
+  return parseFor(table, splitConditions(association).source).every((one) => holds(one, row));
 }

@@ -50,7 +50,7 @@ export class ConditionParser {
 
   /** The same for the conditions of a table's scopes, which can name only its own columns. */
   parseScopes(table: Table, inputs: readonly unknown[]): Sql[] {
-    return inputs.length === 0 ? [] : this.resolver.withOwnColumns([table.getAlias()], () => this.parse(inputs));
+    return inputs.length === 0 ? [] : this.resolver.withOwnColumns(table._aliases, () => this.parse(inputs));
   }
 
   /** @param isCertain Whether it holds in every row that matches, and so is in no OR or NOT. */
@@ -101,6 +101,16 @@ export class ConditionParser {
 function all(given: Sql[]): Sql {
   const parts = given.filter((part) => part !== TRUE);
   return parts.length > 1 ? sql`(${and(parts)})` : (parts[0] ?? TRUE);
+}
+
+/** The child's column is on the left, since that side's collation decides in SQLite. */
+export function keysMatch(child: readonly Term[], parent: readonly Term[]): Sql[] {
+  // Text against a number is an error in PostgreSQL, and in MySQL 'abc' would equal 0.
+  const side = ({ sql: value, column, source }: Term, other: Term): Sql =>
+    other.column!.storedType === 'string' && column!.storedType !== 'string'
+      ? source!.dialect.values.asText(value)
+      : value;
+  return child.map((term, i) => sql`${side(term, parent[i])} = ${side(parent[i], term)}`);
 }
 
 /** Conditions that these columns have these values. With the operator spelt out, a name may end in a word like "in". */

@@ -6,6 +6,7 @@ import { GroupOrValue, leavesOf, parseFor } from './condition-tree.js';
 import { nodeOf } from './expression.js';
 import { isTable } from './fields.js';
 import type { Query } from './query.js';
+import type { QueryState } from './state.js';
 import { aliasesIn } from './subquery-aliases.js';
 
 // Which tables a query's clauses name, before those tables are joined and the names can be looked up.
@@ -56,6 +57,15 @@ export function wordsIn(input: unknown, isValue = false): string[] {
   if (isPlainObject(input))
     return Object.entries(input).flatMap(([key, value]) => [...split(key), ...wordsIn(value, true)]);
   return input && !(input as Query)._state ? textsIn(nodeOf(input)).flatMap(split) : [];
+}
+
+/** Whether a query has been told to contain, match or join a table under one of these aliases. */
+export function joinsAny({ contain, matching, joins }: QueryState, aliases: readonly string[]): boolean {
+  const names = [
+    ...[...contain, ...matching].flatMap(({ path }) => path),
+    ...wordsIn(joins.map(({ target }) => target)),
+  ];
+  return names.some((name) => aliases.includes(name));
 }
 
 export function wordsInConditions(table: Table, conditions: unknown): string[] {

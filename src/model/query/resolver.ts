@@ -4,6 +4,9 @@ import { QueryError } from '../../sql/errors.js';
 import { nodeOf, referenceIn, resolveReferences } from './expression.js';
 import type { Source, Term } from './source.js';
 
+/** In our own SQL for a joined table: the table that it is joined to, whatever that is called in the statement. */
+export const PARENT_ALIAS = '_parent';
+
 /** Turns the names and expressions of one clause into terms. No name reaches SQL unless it is found here. */
 export class Resolver {
   /** Whether the clause reaches past the columns of its own source. */
@@ -76,10 +79,10 @@ export class Resolver {
 
   /** The tables that can be named here, nearest first. */
   aliases(): [alias: string, source: Source][] {
-    return (
-      this.#ownAliases?.map((alias) => [alias, this.source]) ??
-      this.source.visible().map((source) => [source.alias, source])
-    );
+    const { source } = this;
+    if (this.#ownAliases) return this.#ownAliases.map((alias) => [alias, source]);
+    const named = source.visible().map((one): [string, Source] => [one.alias, one]);
+    return source.above ? [...named, [PARENT_ALIAS, source.above]] : named;
   }
 
   unknown(name: string): QueryError {

@@ -1,5 +1,6 @@
 import type { Range, RowLock } from '../../engines/syntax.js';
 import type { ColumnType } from '../../schema/column.js';
+import type { Association } from '../association/association.js';
 import type { ContainOptions, FindOptions } from './inputs.js';
 import type { Query } from './query.js';
 
@@ -15,6 +16,8 @@ export interface MatchEntry extends ContainEntry {
   kind: 'matching' | 'inner' | 'left' | 'absent';
   /** Whether only the rows within each association's limit can match. */
   withinLimit?: boolean;
+  /** Set where we join one by ourselves, which the path could not name. */
+  association?: Association;
 }
 
 export const AGGREGATE_FUNCTIONS = ['count', 'sum', 'avg', 'min', 'max'] as const;

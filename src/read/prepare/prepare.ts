@@ -1,16 +1,17 @@
 import type { Association } from '../../model/association/association.js';
+import { generatedAssociation } from '../../model/association/generated.js';
 import type { Link } from '../../model/association/link.js';
 import { CONTAIN_OPTIONS, MAX_CONTAIN_DEPTH, tooDeep } from '../../model/query/contain.js';
 import type { ContainOptions } from '../../model/query/inputs.js';
 import { isPartial } from '../../model/query/select.js';
-import { type ContainEntry, type MatchEntry, NONE, type QueryState } from '../../model/query/state.js';
+import { type ContainEntry, type MatchEntry, NONE } from '../../model/query/state.js';
 import { unknownName } from '../../sql/check.js';
-import { ConfigurationError, QueryError } from '../../sql/errors.js';
+import { QueryError } from '../../sql/errors.js';
 import { groupBy } from '../../sql/object.js';
 import { settled, type Steps } from '../../sql/maybe-promise.js';
 import type { Query } from '../../model/query/query.js';
-import type { Table } from '../../orm/table/table.js';
 import {
+  alone,
   childRange,
   hasCursors,
   isSorted,
@@ -20,13 +21,10 @@ import {
   type Prepared,
 } from './prepared.js';
 import { applyScopes } from './scopes.js';
+import { ownKeyLink, tiedToSource, tieToParent } from './source-conditions.js';
 
 /** A query whose associations are being prepared. */
-interface Parent {
-  path: string;
-  table: Table;
-  state: QueryState;
-}
+type Parent = Pick<Prepared, 'path' | 'table' | 'state'>;
 
 export function* prepare(query: Query, depth = 0): Steps<Prepared> {
   const events = query.getRepository().getEventManager();
@@ -44,20 +42,6 @@ function finished(find: Prepared, depth: number): Prepared {
   return find;
 }
 
-function alone(query: Query): Prepared & Parent {
-  const { _state: state, _path: path } = query;
-  return {
-    path,
-    table: query.getRepository(),
-    state,
-    junction: undefined,
-    via: undefined,
-    joined: NONE,
-    loaded: NONE,
-    aggregated: NONE,
-  };
-}
-
 /** Without `canJoin`, the query's rows are there already and every association needs a statement of its own. */
 export function* prepareBelow(query: Query, depth: number, canJoin: boolean): Steps<Prepared> {
   const parent = alone(query);
@@ -73,7 +57,14 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
   for (const entries of byAssociation(state.contain)) {
     const association = associationOf(parent, entries[0].path[0]);
     const options = ownOptions(entries);
-    const one = yield* prepareLoaded(parent, association, options, depth + 1, passedDown(entries));
+    const one = yield* prepareLoaded(
+      parent,
+      association,
+      options,
+      depth + 1,
+      canJoin ? 'contain' : 'load',
+      passedDown(entries),
+    );
     if (one.strategy === 'join' && canJoin) joined.push(asJoined(one, options));
     else loaded.push(one);
   }
@@ -90,6 +81,8 @@ function byAssociation<Entry extends ContainEntry>(entries: readonly Entry[]): (
 
 function associationOf({ table, path }: Parent, name: string): Association {
   if (table.hasAssociation(name)) return table.getAssociation(name);
+  const generated = generatedAssociation(table, name);
+  if (generated) return generated;
   const names = table.associations().map((association) => association.getName());
   const mayBeOption = path.includes('.') && /^\p{Ll}/u.test(name);
   const what = mayBeOption ? 'association or contain option' : 'association';
@@ -120,13 +113,7 @@ const mergedOptions = (all: readonly ContainOptions[]): ContainOptions =>
 
 /** A `via` starts from the source's own table, whatever its first step is. */
 function linkOf(association: Association): Link {
-  if (!association._via()) return association._keys();
-  const source = association.getSource();
-  const key = source._primaryKey().map((name) => source.getSchema().getColumn(name)!);
-  if (key.length > 0) return { sourceKey: key, childKey: key };
-  throw new ConfigurationError(
-    `${association._path}: via needs a primary key. Call setPrimaryKey() on ${source.getAlias()}.`,
-  );
+  return association._via() ? ownKeyLink(association, 'via') : association._keys();
 }
 
 function* prepareChild(query: Query, link: Link, depth: number): Steps<Prepared> {
@@ -139,11 +126,13 @@ function* prepareChild(query: Query, link: Link, depth: number): Steps<Prepared>
   return child;
 }
 
-export function* prepareLoaded(
+/** @param use `contain` joins it if its strategy says so, and `step` wherever a plain join gives the same rows. */
+function* prepareLoaded(
   parent: Parent,
   association: Association,
   options: readonly ContainOptions[],
   depth: number,
+  use: 'contain' | 'load' | 'step',
   nested: readonly ContainEntry[] = NONE,
 ): Steps<Loaded> {
   const { finder, strategy: asked } = mergedOptions(options);
@@ -156,7 +145,12 @@ export function* prepareLoaded(
   const strategy = association._strategyFor(asked, isSorted(query._state));
   const child = yield* prepareChild(query, link, depth);
   if (association._via()) child.via = yield* prepareVia({ ...parent, path }, association, depth);
-  return { association, link, child, strategy };
+  const loaded: Loaded = { association, link, child, strategy };
+  if (!association._awaitsSource(query)) return loaded;
+  if (use === 'step' ? needsSubquery(loaded) : use === 'load' || strategy !== 'join')
+    return tiedToSource(loaded, query);
+  tieToParent(association, query, use === 'step');
+  return loaded;
 }
 
 function prepareVia(parent: Parent, association: Association, depth: number): Steps<Loaded[]> {
@@ -176,7 +170,7 @@ function* prepareSteps(
   let parent = start;
   for (const [i, name] of names.entries()) {
     const association = associationOf(parent, name);
-    steps.push(yield* prepareLoaded(parent, association, i === names.length - 1 ? options : NONE, depth + i));
+    steps.push(yield* prepareLoaded(parent, association, i === names.length - 1 ? options : NONE, depth + i, 'step'));
     parent = { ...steps[i].child, table: association.getTarget() };
   }
   return steps;
@@ -189,10 +183,10 @@ function asJoined({ association, link, child }: Loaded, options: readonly Contai
 }
 
 function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: number): Steps<Joined> {
-  const association = associationOf(parent, entries[0].path[0]);
-  const link = linkOf(association);
+  const association = entries[0].association ?? associationOf(parent, entries[0].path[0]);
   const path = `${parent.path}.${association.getName()}`;
   const within = yield* prepareWithin(parent, association, entries, depth);
+  const link = within?.link ?? linkOf(association);
   // What a via says about its path is in `within`, where the path's tables are.
   const query = association._via() ? association.getTarget().find() : association._query(path, false);
   query._path = path;
@@ -210,6 +204,7 @@ function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: nu
   if (within) checkJoinable(alone(query), isLimited, advice);
   const child = yield* prepareChild(query, link, depth);
   if (!within) checkJoinable(child, isLimited, advice);
+  if (association._awaitsSource(query)) tieToParent(association, query, false);
   const role = kinds.includes('absent') ? 'absent' : kinds.includes('matching') ? 'matching' : 'filter';
   const type = kinds.every((kind) => kind === 'left') ? 'left' : 'inner';
   return { association, link, child, role, type, within, withinLimit: entries.some((entry) => entry.withinLimit) };
@@ -231,11 +226,13 @@ function* prepareWithin(
   if (!entries.some(({ withinLimit }) => withinLimit)) {
     if (!association._via()) return undefined;
     const path = `${parent.path}.${association.getName()}`;
-    const child = yield* prepare(association._query(path, false), depth);
+    const query = association._query(path, false);
+    const child = yield* prepare(query, depth);
     child.via = yield* prepareVia({ ...parent, path }, association, depth);
-    return { association, link: linkOf(association), child, strategy: 'join' };
+    const whole: Loaded = { association, link: linkOf(association), child, strategy: 'join' };
+    return association._awaitsSource(query) ? tiedToSource(whole, query) : whole;
   }
-  const loaded = yield* prepareLoaded(parent, association, NONE, depth);
+  const loaded = yield* prepareLoaded(parent, association, NONE, depth, 'step');
   if (!needsSubquery(loaded)) return undefined;
   if (entries.every(({ withinLimit }) => withinLimit) || !isPartial(childRange(loaded))) return loaded;
   throw new QueryError(

@@ -1,8 +1,9 @@
 import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
 import type { LoaderStrategy } from '../../model/query/inputs.js';
+import type { Query } from '../../model/query/query.js';
 import { isPartial, type RowRange } from '../../model/query/select.js';
-import { type AggregateField, type Formatter, type QueryState, rangeOf } from '../../model/query/state.js';
+import { type AggregateField, type Formatter, NONE, type QueryState, rangeOf } from '../../model/query/state.js';
 import type { Table } from '../../orm/table/table.js';
 import type { Parameter, ParameterList } from '../../sql/parameters.js';
 import { QueryError } from '../../sql/errors.js';
@@ -57,6 +58,13 @@ export interface Joined extends Child {
 export interface Aggregated {
   steps: readonly Loaded[];
   fields: readonly AggregateField[];
+}
+
+/** A query with nothing below it. */
+export function alone(query: Query): Prepared {
+  const { _state: state, _path: path } = query;
+  const table = query.getRepository();
+  return { path, table, state, junction: undefined, via: undefined, joined: NONE, loaded: NONE, aggregated: NONE };
 }
 
 export function isSorted({ sort, baseSort }: QueryState): boolean {
