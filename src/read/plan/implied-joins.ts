@@ -60,8 +60,11 @@ export function clausesOf(queries: readonly Prepared[]): unknown[] {
 /** The same query, which loads by statements of their own those of its to-ones that it neither names nor requires. */
 export function withFewestJoins(find: Prepared): Prepared {
   const named = aliasesNamedIn(find.state);
-  const isFree = ({ role, type, child }: Joined): boolean =>
-    role === 'contain' && type === 'left' && !queriesIn(child).some(({ table }) => named.has(table.getAlias()));
+  const isFree = ({ association, role, type, child }: Joined): boolean =>
+    role === 'contain' &&
+    type === 'left' &&
+    !association._namesSource() &&
+    !queriesIn(child).some(({ table }) => named.has(table.getAlias()));
   const loaded = find.joined.filter(isFree).map((join): Loaded => ({ ...join, strategy: 'select' }));
   return { ...find, joined: find.joined.filter((join) => !isFree(join)), loaded: [...loaded, ...find.loaded] };
 }

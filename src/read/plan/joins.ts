@@ -1,7 +1,7 @@
 import type { Link } from '../../model/association/link.js';
 import type { JoinedTable } from '../top-n/partition.js';
 import type { Joined, Loaded, Prepared } from '../prepare/prepared.js';
-import { ConditionParser, type Equality } from '../../model/query/conditions.js';
+import { ConditionParser, type Equality, keysMatch } from '../../model/query/conditions.js';
 import { withoutLiterals } from '../../sql/outline.js';
 import { Resolver } from '../../model/query/resolver.js';
 import type { Source, Term } from '../../model/query/source.js';
@@ -31,16 +31,6 @@ interface Filter {
 const joinSql = ({ type, table, on }: Join): Sql => sql`${text(type)} join ${table} on ${and(on)}`;
 const constants = (equalities: readonly Equality[]): Term[] =>
   equalities.filter(({ to }) => !to).map(({ term }) => term);
-
-/** The child's column is on the left, since that side's collation decides in SQLite. */
-export function keysMatch(child: readonly Term[], parent: readonly Term[]): Sql[] {
-  // Text against a number is an error in PostgreSQL, and in MySQL 'abc' would equal 0.
-  const side = ({ sql: value, column, source }: Term, other: Term): Sql =>
-    other.column!.storedType === 'string' && column!.storedType !== 'string'
-      ? source!.dialect.values.asText(value)
-      : value;
-  return child.map((term, i) => sql`${side(term, parent[i])} = ${side(parent[i], term)}`);
-}
 
 /** Whether a left join finds its row depends on all that its conditions look at, and not on its key alone. */
 function alsoFollows(source: Source, outside: Term[] | undefined): void {

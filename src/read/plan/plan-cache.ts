@@ -1,4 +1,5 @@
-import type { Prepared, TableFacts } from '../prepare/prepared.js';
+import type { Prepared } from '../prepare/prepared.js';
+import type { Table } from '../../orm/table/table.js';
 import type { CallValues, Parameter, ParameterList } from '../../sql/parameters.js';
 import { memoized } from '../../sql/cache.js';
 import { QueryShape } from './query-shape.js';
@@ -92,7 +93,7 @@ class PlanCache {
   }
 }
 
-const cacheOf = memoized((_table: TableFacts) => new PlanCache());
+const cacheOf = memoized((_table: Table) => new PlanCache());
 
 /**
  * What `make` plans for a query's shape, made only if that shape is new. Finders, callbacks and listeners have run by

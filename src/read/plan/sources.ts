@@ -1,4 +1,5 @@
 import type { Joined, Prepared } from '../prepare/prepared.js';
+import { SOURCE_ALIAS } from '../../model/association/source-conditions.js';
 import { enclosed } from '../../model/query/expression.js';
 import { parseTarget } from '../../model/query/join-target.js';
 import { Resolver } from '../../model/query/resolver.js';
@@ -97,7 +98,7 @@ export class Sources {
     if (find.junction) node.junction = this.#add(find.junction, below);
     if (find.via) {
       const via = viaPathOf(find, find.via);
-      node.junction = this.#add(via.start, { ...below, isImplied: true }, '_source');
+      node.junction = this.#add(via.start, { ...below, isImplied: true }, SOURCE_ALIAS);
       node.via = { ...via, end: endOfPath(node.junction, via.length) };
     }
     for (const { association } of [...find.joined, ...find.loaded]) association._checkProperties();

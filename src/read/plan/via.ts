@@ -1,5 +1,6 @@
 import type { Link } from '../../model/association/link.js';
-import { type Loaded, needsSubquery, type Prepared, type TableFacts } from '../prepare/prepared.js';
+import { type Loaded, needsSubquery, type Prepared } from '../prepare/prepared.js';
+import type { Table } from '../../orm/table/table.js';
 import { emptyState, NONE } from '../../model/query/state.js';
 import { QueryError } from '../../sql/errors.js';
 import { aliasesNamedIn } from '../../model/query/names.js';
@@ -28,7 +29,7 @@ export function viaPathOf(find: Prepared, steps: readonly Loaded[]): ViaPath {
     state.conditions.length + state.joins.length + joined.length === 0 &&
     !aliasesNamedIn(clausesOf(queriesIn(find))).has(table.getAlias());
   const walked = isLastStep ? steps.slice(0, -1) : steps;
-  const source: TableFacts = steps[0].association.getSource();
+  const source: Table = steps[0].association.getSource();
   const repeats = steps.some((step, i) => repeatsRows(step, i === 0 ? undefined : steps[i - 1].child.table));
   const key = table._primaryKey().map((name) => table.getSchema().getColumn(name)!);
   if (key.length === 0 && (repeats || !isLastStep))
@@ -53,7 +54,7 @@ export function viaPathOf(find: Prepared, steps: readonly Loaded[]): ViaPath {
 }
 
 /** @param parent Missing for the first step, which starts from one row. */
-function repeatsRows({ link, child }: Loaded, parent: TableFacts | undefined): boolean {
+function repeatsRows({ link, child }: Loaded, parent: Table | undefined): boolean {
   const key = parent?._primaryKey();
   const isShared =
     key && !(key.length > 0 && key.every((name) => link.sourceKey.some((column) => column.name === name)));
