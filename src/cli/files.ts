@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { decodeText } from '../schema/cache-file.js';
 import { ConfigurationError } from '../sql/errors.js';
 
 function attempt<T>(path: string, what: string, work: () => T): T {
@@ -19,13 +20,7 @@ export function realPath(path: string): string {
     : join(realPath(dirname(full)), basename(full));
 }
 
-/** A file's text, whatever an editor or a checkout has done to its byte-order mark and line ends. */
-export function readText(path: string): string {
-  const bytes = attempt(path, 'read', () => readFileSync(path));
-  const mark = bytes.toString('hex', 0, 2);
-  const encoding = mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
-}
+export const readText = (path: string): string => decodeText(attempt(path, 'read', () => readFileSync(path)));
 
 /** Renaming leaves either the old file or the new one, and never half of one. */
 export function replaceFile(path: string, text: string): void {

@@ -10,6 +10,7 @@ async function run(): Promise<string> {
   if (command.name === 'help') return HELP;
   // Loaded late, so that help and usage errors come at once.
   if (command.name === 'bake') return (await import('./bake.js')).bake(command);
+  if (command.name === 'schema') return (await import('./schema.js')).writeSchema(command);
   const { checkTypes, writeTypes } = await import('./types.js');
   return command.check ? checkTypes(command) : writeTypes(command);
 }

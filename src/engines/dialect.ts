@@ -1,5 +1,7 @@
 import { type CompiledQuery, createQueryId, type QueryCompiler } from 'kysely';
-import type { CatalogRows, ColumnRow, ColumnTraits } from '../schema/reflection.js';
+import type { ColumnDescription } from '../schema/description.js';
+import type { CatalogRows, ColumnRow } from '../schema/reflection.js';
+import type { ColumnPlace, ColumnTraits } from '../schema/tables.js';
 import { type Run, type Sql, type SqlText, text, toNode } from '../sql/fragment.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 import type { Faults } from './faults.js';
@@ -30,6 +32,8 @@ export abstract class Dialect {
   readonly settings?: {
     send<T>(query: CompiledQuery, path: string, send: (query: CompiledQuery) => MaybePromise<T>): MaybePromise<T>;
   };
+  /** The database that is connected to, where that is what the catalog calls a schema, as in MySQL. */
+  ownSchema: string | undefined;
   protected abstract readonly compiler: QueryCompiler;
   protected abstract readonly versionQuery: Sql;
 
@@ -37,7 +41,7 @@ export abstract class Dialect {
   constructor(readonly ownsDriver: boolean) {}
 
   abstract reflect(run: Run, wantedSchemas: string[]): Promise<CatalogRows>;
-  abstract traitsOf(row: ColumnRow): ColumnTraits;
+  abstract traitsOf(column: ColumnDescription | ColumnRow, place: ColumnPlace): ColumnTraits;
   /** The compiler that `orm.db` uses. */
   abstract createCompiler(): QueryCompiler;
 

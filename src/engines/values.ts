@@ -46,14 +46,19 @@ export abstract class Values {
     return undefined;
   }
 
+  /** One of `=`, `<>`, `<`, `<=`, `>` and `>=` as a column's type spells it, so that it compares as it sorts. */
+  operator(operator: SqlText, _column: Column | undefined): SqlText {
+    return operator;
+  }
+
   /** Reads a sort value so that, bound again, it equals itself. */
   readPosition(expression: Sql, column: Column | undefined): Sql {
     return column ? this.read(expression, column) : expression;
   }
 
   /** Compares a sort value with one that `readPosition` gave, as ORDER BY would. */
-  comparePosition(expression: Sql, _column: Column | undefined, operator: '<' | '=' | '>', position: Sql): Sql {
-    return sql`${expression} ${text(operator)} ${position}`;
+  comparePosition(expression: Sql, column: Column | undefined, operator: '<' | '=' | '>', position: Sql): Sql {
+    return sql`${expression} ${this.operator(text(operator), column)} ${position}`;
   }
 
   /** Whether a column could have given this stored value, which may be anyone's, as from a cursor. */
@@ -144,7 +149,7 @@ export abstract class Values {
   /** `compare`, for a value that the column could hold. */
   protected compareHeld(expression: Sql, operator: SqlText, value: Stored, column: Column | undefined): Sql {
     const subject = column?.storage.flags === 'any' ? this.truthOf(expression) : expression;
-    return sql`${subject} ${operator} ${this.bind(value, column)}`;
+    return sql`${subject} ${this.operator(operator, column)} ${this.bind(value, column)}`;
   }
 
   /** 1 or 0 for a boolean that is kept as any number. */

@@ -1,68 +1,76 @@
-import { isPromise } from '../sql/check.js';
 import { MissingTableError } from '../sql/errors.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
 import type { ReflectedTable } from './column.js';
+import type { SchemaDescription } from './description.js';
+import { type Describer, tablesOf } from './tables.js';
 
-type Reflect = (wantedSchemas: string[]) => Promise<ReflectedTable[]>;
+const MOST_WANTED_SCHEMAS = 1000;
 
-/** The reflected tables of one database. */
-export class Catalog {
-  #tables: ReflectedTable[] = [];
-  #byName = new Map<string, ReflectedTable>();
+/** The reflected tables of one database. A subclass keeps them in step with it. */
+export abstract class Catalog {
+  /** A new list whenever the schema is taken anew. */
+  tables: readonly ReflectedTable[] = [];
+  /** The aggregate functions that users have defined, in lower case. */
+  aggregates: ReadonlySet<string> = new Set();
+  description: SchemaDescription = { tables: [] };
   /** MySQL reflects another database only once a table in it has been asked for. */
-  readonly #wantedSchemas = new Set<string>();
-  #started = 0;
-  #applied = 0;
+  protected readonly wantedSchemas = new Set<string>();
+  /** The table that each error found missing. */
+  protected readonly missing = new WeakMap<Error, string>();
+  #byName = new Map<string, ReflectedTable>();
 
   constructor(
-    private readonly reflect: Reflect,
-    private readonly foldName: (name: string) => string,
+    private readonly describer: Describer,
+    readonly fieldName: ((nativeName: string) => string) | undefined,
   ) {}
 
-  get tables(): readonly ReflectedTable[] {
-    return this.#tables;
-  }
+  /** Reflects the database again. */
+  abstract refresh(): Promise<void>;
 
-  async refresh(): Promise<void> {
-    const turn = ++this.#started;
-    const tables = await this.reflect([...this.#wantedSchemas]);
-    // An older refresh that finishes late must not replace a newer one.
-    if (turn < this.#applied) return;
-    this.#applied = turn;
-    this.#tables = tables;
-    this.#byName = new Map();
-    for (const table of tables) this.#byName.set(this.foldName(`${table.schema}.${table.bareName}`), table);
-    for (const table of tables) this.#byName.set(this.foldName(table.name), table);
+  /**
+   * Runs a whole call. If it fails in a way that a migration could explain, the database is looked at, and if the
+   * schema has changed, `work` runs again. It stays synchronous if `work` is.
+   *
+   * @param canRunAgain False if the failed work has left something written, or has used up its input.
+   */
+  abstract withCurrentSchema<T>(work: () => MaybePromise<T>, canRunAgain?: () => boolean): MaybePromise<T>;
+
+  /** Reflects again if the table has gained columns. `names` are fields that may be such, and each is asked about once. */
+  abstract lookForColumns(table: ReflectedTable, names: readonly string[]): MaybePromise<void>;
+
+  /** Reflects again because a value was refused, unless that was just done in vain. Gives whether the schema changed. */
+  abstract doubt(): Promise<boolean>;
+
+  /** @deprecated Use withCurrentSchema. */
+  withKnownTables<T>(work: () => MaybePromise<T>): MaybePromise<T> {
+    return this.withCurrentSchema(work);
   }
 
   find(name: string): ReflectedTable | undefined {
-    return this.#byName.get(this.foldName(name));
+    return this.#byName.get(this.describer.foldName(name));
   }
 
   get(name: string, path: string): ReflectedTable {
     const table = this.find(name);
     if (table) return table;
-    if (name.includes('.') && this.#wantedSchemas.size < 1000) this.#wantedSchemas.add(name.split('.')[0]);
-    const names = this.#tables.map((known) => known.name).sort();
+    if (name.includes('.') && this.wantedSchemas.size < MOST_WANTED_SCHEMAS) this.wantedSchemas.add(name.split('.')[0]);
+    const names = this.tables.map((known) => known.name).sort();
     const listed = names.slice(0, 40).join(', ') + (names.length > 40 ? ', ...' : '');
-    throw new MissingTableError(
+    const error = new MissingTableError(
       `${path}: the table '${name}' does not exist. Create it, or name the right one with setTable() or className. ` +
         (names.length > 0 ? `The database has: ${listed}.` : 'The database has no tables.'),
     );
+    this.missing.set(error, name);
+    throw error;
   }
 
-  /** Runs work that has no effect yet, and once more after a refresh if it met a table that was not known. */
-  withKnownTables<T>(work: () => T | Promise<T>): T | Promise<T> {
-    try {
-      const result = work();
-      return isPromise(result) ? result.then(undefined, (error: unknown) => this.#retry(work, error)) : result;
-    } catch (error) {
-      return this.#retry(work, error);
-    }
-  }
-
-  async #retry<T>(work: () => T | Promise<T>, error: unknown): Promise<T> {
-    if (!(error instanceof MissingTableError)) throw error;
-    await this.refresh();
-    return work();
+  protected load(description: SchemaDescription): void {
+    const { describer } = this;
+    this.description = description;
+    this.tables = tablesOf(description.tables, describer, this.fieldName);
+    this.aggregates = new Set(description.aggregates);
+    this.#byName = new Map();
+    for (const table of this.tables) this.#byName.set(describer.foldName(`${table.schema}.${table.bareName}`), table);
+    for (const table of this.tables) this.#byName.set(describer.foldName(table.name), table);
   }
 }

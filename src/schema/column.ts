@@ -83,7 +83,8 @@ export interface ForeignKey {
   readonly references: readonly string[];
 }
 
-export type DeleteAction = 'cascade' | 'restrict' | 'no action' | 'set null' | 'set default';
+export const DELETE_ACTIONS = ['cascade', 'restrict', 'no action', 'set null', 'set default'] as const;
+export type DeleteAction = (typeof DELETE_ACTIONS)[number];
 
 export interface DeclaredKey extends ForeignKey {
   /** SQLite tells only a number. */
@@ -101,7 +102,18 @@ export interface UniqueKey {
   readonly isWhole: boolean;
 }
 
-export type TableKind = 'table' | 'view' | 'partitioned' | 'foreign';
+/** A `shadow` is one in which a virtual table of SQLite, such as FTS5, keeps its data. */
+export const TABLE_KINDS = ['table', 'view', 'partitioned', 'foreign', 'shadow'] as const;
+export type TableKind = (typeof TABLE_KINDS)[number];
+
+/**
+ * What may come between a write and the row that it leaves.
+ * - `before`: a trigger may change a new row, or send it elsewhere.
+ * - `after`: a trigger may change the row after RETURNING has shown it.
+ * - `rule`: a rule of PostgreSQL takes the place of the INSERT.
+ */
+export const TRIGGERS = ['before', 'after', 'rule'] as const;
+export type Trigger = (typeof TRIGGERS)[number];
 
 export interface ReflectedTable {
   /** How users name it: with its schema unless that is the default one. */
@@ -112,11 +124,12 @@ export interface ReflectedTable {
   readonly kind: TableKind;
   readonly isView: boolean;
   /** The name of the table that it is a partition of. */
-  partitionOf: string | null;
+  readonly partitionOf: string | null;
   /** Whether it, or a partition at any depth, is a foreign table. */
-  isRemote: boolean;
+  readonly isRemote: boolean;
+  readonly triggers: readonly Trigger[];
   readonly columns: Column[];
-  primaryKey: readonly string[];
+  readonly primaryKey: readonly string[];
   readonly indexes: Index[];
   readonly uniqueKeys: UniqueKey[];
   readonly foreignKeys: DeclaredKey[];

@@ -7,9 +7,17 @@ import { type Decoder, type Stored, TYPES } from './types.js';
 export { toInteger } from './numbers.js';
 export type { Decoder, Stored };
 
-/** Within an array every value is text, and bytes are hexadecimal. */
+/** PostgreSQL's text for bytes, which is hexadecimal unless the server has `bytea_output = escape`. */
+function bytesOf(text: string): Buffer {
+  if (text.startsWith('\\x')) return Buffer.from(text.slice(2), 'hex');
+  const unescape = (_all: string, code: string): string =>
+    code === '\\' ? code : String.fromCharCode(parseInt(code, 8));
+  return Buffer.from(text.replace(/\\(\\|[0-7]{3})/g, unescape), 'latin1');
+}
+
+/** Within an array every value is text. */
 export function decodeItem(text: string, item: Column): unknown {
-  return decode(item.storedType === 'binary' ? Buffer.from(text.slice(2), 'hex') : text, item);
+  return decode(item.storedType === 'binary' ? bytesOf(text) : text, item);
 }
 
 /** Nothing where the stored value is already right. */

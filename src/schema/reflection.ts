@@ -1,10 +1,17 @@
-import type { SqlText } from '../sql/fragment.js';
+// From the rows of an engine's catalog queries to the description of a schema.
+
 import { groupBy } from '../sql/object.js';
-import type { Column, ColumnType, DeleteAction, ReflectedTable, TableKind } from './column.js';
-import { decode } from './decode.js';
-import { resolutionOf } from './instants.js';
-import type { Storage } from './storage.js';
-import { TYPES } from './types.js';
+import type { DeleteAction, TableKind, Trigger } from './column.js';
+import {
+  type ColumnDescription,
+  fullNameOf,
+  type IndexDescription,
+  type Sample,
+  type SchemaDescription,
+  type TableDescription,
+} from './description.js';
+
+export type { ColumnTraits } from './tables.js';
 
 /** Drivers give catalog flags and sizes as booleans, numbers or strings. */
 type Loose = boolean | number | string | null;
@@ -33,11 +40,13 @@ export interface ColumnRow extends TableRow {
   is_generated: Loose;
   changes_on_update?: Loose;
   cast_to: string | null;
+  code_page?: number;
+  is_domain?: Loose;
+  operators?: string[];
   labels?: string[];
   /** An array's items. */
   item?: ColumnRow;
-  /** What is known beyond its traits, as from looking at its rows. */
-  storage?: Storage;
+  sample?: Sample;
 }
 
 export interface IndexRow extends TableRow {
@@ -65,178 +74,128 @@ export interface ForeignKeyRow extends TableRow {
   on_delete?: string;
 }
 
+export interface TriggerRow extends TableRow {
+  kind: Trigger;
+}
+
 export interface CatalogRows {
   columns: ColumnRow[];
   indexes: IndexRow[];
   foreignKeys: ForeignKeyRow[];
+  triggers?: TriggerRow[];
+  aggregates?: string[];
 }
 
-export interface ColumnTraits {
-  type: ColumnType;
-  exactKey?: boolean;
-  wide?: boolean;
-  storage?: Storage;
-}
-
-interface Describer {
-  quote(name: string): SqlText;
-  traitsOf(row: ColumnRow): ColumnTraits;
+interface Naming {
   foldName(name: string): string;
+  readonly ownSchema: string | undefined;
 }
 
 export const columnOf = (row: ColumnRow | IndexRow): string => `${tableOf(row)}\0${row.column_name}`;
 export const tableOf = (row: TableRow): string => `${row.schema_name}\0${row.table_name}`;
 const flag = (value: Loose | undefined): boolean => Number(value) === 1;
-const size = (value: Loose): number | null => (value === null || Number(value) < 0 ? null : Number(value));
+const size = (value: Loose | undefined): number | undefined => (Number(value ?? -1) < 0 ? undefined : Number(value));
 
-/** The text of a default such as `'draft'::text`, `((0))` or `N'x'`; nothing if it is an expression. */
-function constantOf(expression: string): string | undefined {
-  const match = /^\(*(?:[Nb]?'((?:[^']|'')*)'|(-?[\d.]+|true|false))\)*(?:::[\w\s".()[\],]+)?$/i.exec(expression);
-  return match?.[1]?.replaceAll("''", "'") ?? match?.[2];
+/** An object without its fields that are false, null or empty lists, and undefined if that is all of them. */
+export function sparse<Fields extends object>(fields: Fields): Fields | undefined {
+  const kept = Object.entries(fields).filter(
+    ([, value]) => (value ?? false) !== false && !(Array.isArray(value) && value.length === 0),
+  );
+  return kept.length > 0 ? (Object.fromEntries(kept) as Fields) : undefined;
 }
 
-function toColumn(row: ColumnRow, dialect: Describer): Column {
-  const traits = dialect.traitsOf(row);
-  const { storedAs } = TYPES[traits.type];
-  const { type, exactKey = storedAs === 'integer', wide = false } = traits;
-  const storage = { ...traits.storage, ...row.storage };
-  const defaultExpression = /^null(::.*)?$/i.test(row.default_sql ?? 'null') ? null : row.default_sql;
-  const column: Column = {
+function describeColumn(row: ColumnRow): ColumnDescription {
+  return sparse<ColumnDescription>({
     name: row.column_name,
-    nativeName: row.column_name,
-    type,
     nativeType: row.native_type,
-    length: storedAs === 'string' || storedAs === 'binary' ? size(row.max_length) : null,
-    precision: storedAs === 'decimal' ? size(row.num_precision) : null,
-    scale: storedAs === 'decimal' ? size(row.num_scale) : null,
-    resolution: resolutionOf(storedAs, storage),
+    baseType: row.base_type,
+    length: size(row.max_length),
+    precision: size(row.num_precision),
+    scale: size(row.num_scale),
     nullable: flag(row.is_nullable),
-    default: null,
-    defaultExpression,
+    default: /^null(::.*)?$/i.test(row.default_sql ?? 'null') ? undefined : row.default_sql!,
     autoIncrement: flag(row.is_auto),
     generated: flag(row.is_generated),
-    labels: row.labels ?? null,
-    item: row.item ? toColumn(row.item, dialect) : null,
-    ownType: undefined,
     changesOnUpdate: flag(row.changes_on_update),
-    declaredType: storedAs,
-    storedType: storedAs,
-    baseType: row.base_type,
-    quoted: dialect.quote(row.column_name),
-    exactKey,
-    wide,
-    cast: row.cast_to,
-    storage,
-  };
-  const constant = constantOf(defaultExpression ?? '') ?? null;
-  return { ...column, default: decode(constant, column) };
+    cast: row.cast_to ?? undefined,
+    codePage: size(row.code_page) || undefined,
+    isDomain: flag(row.is_domain),
+    operators: row.operators,
+    labels: row.labels,
+    item: row.item && describeColumn(row.item),
+    sample: row.sample && sparse(row.sample),
+  })!;
 }
 
-function toTable(rows: ColumnRow[], dialect: Describer): ReflectedTable {
-  const { schema_name: schema, table_name: bareName, table_kind: kind } = rows[0];
-  const path = flag(rows[0].is_default_schema) ? [bareName] : [schema, bareName];
-  return {
-    name: path.join('.'),
-    schema,
-    bareName,
-    quoted: path.map((part) => dialect.quote(part)).join('.') as SqlText,
-    kind,
-    isView: kind === 'view',
-    partitionOf: null,
-    isRemote: kind === 'foreign',
-    columns: rows.map((row) => toColumn(row, dialect)),
-    primaryKey: [],
-    indexes: [],
-    uniqueKeys: [],
-    foreignKeys: [],
-  };
+function describeIndex(rows: IndexRow[]): IndexDescription {
+  const descending = rows.map((row) => flag(row.is_descending));
+  // These are estimates, whose further digits would only change from one reflection to the next.
+  const rowsPerKey = rows.map((row) => Number(size(row.rows_per_key)?.toPrecision(3)) || null);
+  return sparse<IndexDescription>({
+    name: rows[0].index_name,
+    columns: rows.map((row) => row.column_name),
+    descending: descending.includes(true) ? descending : undefined,
+    unique: flag(rows[0].is_unique),
+    primary: flag(rows[0].is_primary),
+    partial: flag(rows[0].is_partial),
+    prefix: rows.some((row) => flag(row.is_prefix)),
+    rowsPerKey: rowsPerKey.some(Boolean) ? rowsPerKey : undefined,
+  })!;
 }
 
-function addIndex(table: ReflectedTable, rows: IndexRow[]): void {
-  const name = rows[0].index_name;
-  const [isUnique, isPrimary, isPartial] = [rows[0].is_unique, rows[0].is_primary, rows[0].is_partial].map(flag);
-  const end = rows.findIndex((row) => row.column_name === null);
-  const columns = rows.flatMap((row) => row.column_name ?? []);
-  const isWhole = end < 0 && !isPartial && !rows.some((row) => flag(row.is_prefix));
-  if (isUnique) table.uniqueKeys.push({ name, columns, isPrimary, isWhole });
-  if (isPrimary) table.primaryKey = columns;
-  // An index is of use to a read up to its first expression.
-  const usable = end < 0 ? rows : rows.slice(0, end);
-  if (isPartial || usable.length === 0) return;
-  table.indexes.push({
-    name,
-    columns: columns.slice(0, usable.length),
-    descending: usable.map((row) => flag(row.is_descending)),
-    unique: end < 0 && isUnique,
-    rowsPerKey: usable.map((row) => size(row.rows_per_key)),
-  });
-}
-
-/** Gives the columns other names, in keys and indexes too. Two that would get one name keep their own. */
-function renamed(tables: ReflectedTable[], fieldName: (nativeName: string) => string): ReflectedTable[] {
-  const namesIn = ({ columns }: ReflectedTable): Map<string, string> => {
-    const lone = groupBy(columns, ({ name }) => fieldName(name)).filter((group) => group.length === 1);
-    return new Map(lone.map(([{ name }]) => [name, fieldName(name)]));
-  };
-  const names = new Map(tables.map((table) => [table.name, namesIn(table)]));
-  const inTable = (table: string, list: readonly string[]): string[] =>
-    list.map((name) => names.get(table)!.get(name) ?? name);
-  return tables.map((table) => {
-    const withNames = <Key extends { columns: readonly string[] }>(key: Key): Key => ({
-      ...key,
-      columns: inTable(table.name, key.columns),
-    });
-    return {
-      ...table,
-      columns: table.columns.map((column) => ({ ...column, name: inTable(table.name, [column.name])[0] })),
-      primaryKey: inTable(table.name, table.primaryKey),
-      indexes: table.indexes.map(withNames),
-      uniqueKeys: table.uniqueKeys.map(withNames),
-      foreignKeys: table.foreignKeys.map((key) => ({
-        ...withNames(key),
-        references: inTable(key.table, key.references),
-      })),
-    };
-  });
-}
-
-export function assembleTables(
-  rows: CatalogRows,
-  dialect: Describer,
-  fieldName?: (nativeName: string) => string,
-): ReflectedTable[] {
-  const keyOf = (schema: string, table: string): string => dialect.foldName(`${schema}\0${table}`);
+export function describeSchema(rows: CatalogRows, naming: Naming): SchemaDescription {
+  const keyOf = (schema: string, table: string): string => naming.foldName(`${schema}\0${table}`);
+  const tables = new Map<string, TableDescription>();
   const groups = groupBy(rows.columns, tableOf);
-  const tables = new Map(
-    groups.map((group) => [keyOf(group[0].schema_name, group[0].table_name), toTable(group, dialect)]),
-  );
-  const owner = (row: TableRow): ReflectedTable | undefined => tables.get(keyOf(row.schema_name, row.table_name));
+  for (const group of groups) {
+    const { schema_name: schema, table_name: name, table_kind: kind, is_default_schema: isDefault } = group[0];
+    const isQualified = !flag(isDefault);
+    const place = { schema: naming.ownSchema !== undefined && !isQualified ? undefined : schema, isQualified };
+    tables.set(keyOf(schema, name), { name, ...place, kind, columns: group.map(describeColumn) });
+  }
+  const owner = (row: TableRow): TableDescription | undefined => tables.get(keyOf(row.schema_name, row.table_name));
+  const hasColumn = (table: TableDescription, name: string | null): boolean =>
+    name === null || table.columns.some((column) => column.name === name);
 
   const parents = new Map(
     groups.map(([row]) => [owner(row)!, tables.get(keyOf(row.parent_schema ?? '', row.parent_name ?? ''))]),
   );
+  const lineOf = (table: TableDescription | undefined): TableDescription[] =>
+    table ? [table, ...lineOf(parents.get(table))] : [];
   for (const [table, parent] of parents) {
-    table.partitionOf = parent?.name ?? null;
-    for (let above = parent; above && table.kind === 'foreign'; above = parents.get(above)) above.isRemote = true;
+    table.partitionOf = parent && fullNameOf(parent);
+    if (table.kind === 'foreign') for (const above of lineOf(table)) above.isRemote = true;
   }
+  // A partition's trigger also fires for a row that is written to the table above it.
+  for (const row of rows.triggers ?? [])
+    for (const table of lineOf(owner(row))) table.triggers = [...new Set([...(table.triggers ?? []), row.kind])].sort();
 
   for (const group of groupBy(rows.indexes, (row) => `${tableOf(row)}\0${row.index_name}`)) {
     const table = owner(group[0]);
-    if (table) addIndex(table, group);
+    // A migration may have come between two of the catalog queries.
+    if (table && group.every((row) => hasColumn(table, row.column_name)))
+      (table.indexes ??= []).push(describeIndex(group));
   }
 
   for (const group of groupBy(rows.foreignKeys, (row) => `${tableOf(row)}\0${row.key_name}`)) {
-    const target = tables.get(keyOf(group[0].target_schema, group[0].target_table));
-    if (!target) continue;
+    const [table, target] = [owner(group[0]), tables.get(keyOf(group[0].target_schema, group[0].target_table))];
+    if (!table || !target || !group.every((row) => hasColumn(table, row.column_name))) continue;
+    const primaryKey = target.indexes?.find(({ primary }) => primary)?.columns ?? [];
     const spelt = (name: string): string =>
-      target.columns.find((column) => dialect.foldName(column.name) === dialect.foldName(name))?.name ?? name;
-    owner(group[0])?.foreignKeys.push({
+      target.columns.find((column) => naming.foldName(column.name) === naming.foldName(name))?.name ?? name;
+    const references = group.map((row, i) => (row.target_column === null ? primaryKey[i] : spelt(row.target_column)));
+    // SQLite takes a key to a table that has no primary key, and fails only when it is used.
+    if (!references.every(Boolean)) continue;
+    (table.foreignKeys ??= []).push({
       name: group[0].key_name,
       columns: group.map((row) => row.column_name),
-      table: target.name,
-      references: group.map((row, i) => (row.target_column === null ? target.primaryKey[i] : spelt(row.target_column))),
+      table: fullNameOf(target),
+      references: references as string[],
       onDelete: (group[0].on_delete ?? 'no action').toLowerCase().replace('_', ' ') as DeleteAction,
     });
   }
-  return fieldName ? renamed([...tables.values()], fieldName) : [...tables.values()];
+  return {
+    tables: [...tables.values()].map((table) => sparse(table)!),
+    ...sparse({ aggregates: rows.aggregates?.toSorted() }),
+  };
 }

@@ -59,6 +59,11 @@ export interface Storage {
   readonly isMixed?: boolean;
   /** Subqueries for its least and greatest value, where an index makes them cheap. */
   readonly extremes?: readonly [least: string, greatest: string];
+  /** For a type of a PostgreSQL extension, how it spells `<`, `<=`, `=`, `>=` and `>`. */
+  readonly operators?: readonly string[];
+  /** For a PostgreSQL type that must not be named: a select of no rows, which has that type all the same. */
+  readonly typedSelect?: string;
+  readonly isDomain?: boolean;
   /** What its rows tell for the types that a table may give it instead. */
   readonly overrides?: Readonly<Record<string, Storage | undefined>>;
 }

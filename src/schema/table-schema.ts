@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { SqlText } from '../sql/fragment.js';
-import { checkChoice, show, unknownName } from '../sql/check.js';
+import { checkChoice, checkName, show, unknownName } from '../sql/check.js';
 import { ConfigurationError } from '../sql/errors.js';
 import type { Catalog } from './catalog.js';
 import {
@@ -25,6 +26,9 @@ export class TableSchema {
   readonly #catalog: Catalog;
   readonly #owner: { getAlias(): string; getTable(): string };
   readonly #overrides = new Map<string, Override>();
+  #ignored: readonly string[] = [];
+  readonly #everSeen = new Set<string>();
+  #indexes: readonly Index[] = [];
   #reflected: ReflectedTable | undefined;
   #seen: { name: string; tables: unknown } | undefined;
   #columns = new Map<string, Column>();
@@ -97,12 +101,28 @@ export class TableSchema {
 
   /** The indexes that cover every row, the primary key's among them. */
   indexes(): readonly Index[] {
-    return this.#current().indexes;
+    this.#current();
+    return this.#indexes;
   }
 
   /** The foreign keys that the table declares. */
   foreignKeys(): readonly ForeignKey[] {
     return this.#current().foreignKeys.map(({ columns, table, references }) => ({ columns, table, references }));
+  }
+
+  /** @internal For `Table.setIgnoredColumns()`. */
+  ignore(names: readonly string[]): void {
+    if (!Array.isArray(names))
+      throw new ConfigurationError(
+        `${this.#owner.getAlias()}: expected a list of columns to ignore, got ${show(names)}.`,
+      );
+    this.#ignored = names.map((name) => checkName(ConfigurationError, this.#owner.getAlias(), 'ignored column', name));
+    this.#seen = undefined;
+  }
+
+  /** @internal Whether a name is that of an ignored column, in the database's spelling or in an entity's. */
+  ignores(name: string): boolean {
+    return this.#ignored.some((ignored) => ignored === name || this.#catalog.fieldName?.(ignored) === name);
   }
 
   /** @internal All that the database tells, without the overrides. */
@@ -142,13 +162,27 @@ export class TableSchema {
     if (this.#seen?.name === name && this.#seen.tables === this.#catalog.tables) return this.#reflected!;
     const alias = this.#owner.getAlias();
     const table = this.#catalog.get(name, path ?? alias);
-    const columns = new Map(table.columns.map((column) => [column.name, column]));
-    for (const [columnName, override] of this.#overrides) {
-      const column = columns.get(columnName);
-      if (!column) throw new ConfigurationError(unknownName(alias, 'column', columnName, columns.keys()));
-      const isIndexed = table.indexes.some((index) => index.columns.includes(columnName));
-      columns.set(columnName, overridden(alias, column, override, isIndexed));
+    const columns = new Map<string, Column>();
+    for (const reflected of table.columns) {
+      const { name: field, nativeName } = reflected;
+      if (this.ignores(field) || this.ignores(nativeName)) {
+        if (!table.primaryKey.includes(field)) continue;
+        throw new ConfigurationError(`${alias}: '${field}' is part of the primary key, and so cannot be ignored.`);
+      }
+      const override = this.#overrides.get(field);
+      const isIndexed = table.indexes.some((index) => index.columns.includes(field));
+      const column = override ? overridden(alias, reflected, override, isIndexed) : reflected;
+      // A call that is under way tells columns by their identity, and must not be upset by a change to another one.
+      const before = this.#columns.get(field);
+      columns.set(field, before && isDeepStrictEqual(before, column) ? before : column);
     }
+    for (const field of this.#overrides.keys()) {
+      // The type of a column that has just been dropped does no harm.
+      if (this.#columns.has(field)) this.#everSeen.add(field);
+      if (!columns.has(field) && !this.ignores(field) && !this.#everSeen.has(field))
+        throw new ConfigurationError(unknownName(alias, 'column', field, columns.keys()));
+    }
+    this.#indexes = table.indexes.filter((index) => index.columns.every((field) => columns.has(field)));
     this.#columns = columns;
     this.#reflected = table;
     this.#seen = { name, tables: this.#catalog.tables };

@@ -1,15 +1,18 @@
 import type { QueryCompiler } from 'kysely';
-import type { CatalogRows, ColumnRow, ColumnTraits } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
+import type { CatalogRows } from '../../schema/reflection.js';
+import type { ColumnTraits } from '../../schema/tables.js';
 import { type Run, sql, type SqlText } from '../../sql/fragment.js';
 import { Dialect } from '../dialect.js';
 import { Compiler } from './compiler.js';
 import { faults } from './faults.js';
 import { MysqlKeys } from './keys.js';
 import { MysqlPlanner } from './planner.js';
-import { reflect, traitsOf } from './reflect.js';
+import { reflect } from './reflect.js';
 import { Settings } from './settings.js';
 import { MysqlSyntax, quote } from './syntax.js';
 import { MysqlTransactions } from './transactions.js';
+import { traitsOf } from './types.js';
 import { MysqlValues } from './values.js';
 import { MysqlWrites } from './writes.js';
 
@@ -42,12 +45,13 @@ export class MysqlDialect extends Dialect {
     return reflect(run, wantedSchemas, this.version.isMaria);
   }
 
-  traitsOf(row: ColumnRow): ColumnTraits {
-    return traitsOf(row);
+  traitsOf(column: ColumnDescription): ColumnTraits {
+    return traitsOf(column, this.version.isMaria);
   }
 
   override async readVersion(run: Run): Promise<void> {
     this.version.text = await this.settings.read(run);
+    [{ name: this.ownSchema }] = await run<{ name: string }>(sql`select coalesce(database(), '') as name`);
     this.writes.maxBytes = Math.min(this.writes.maxBytes, this.settings.packet * 0.75);
   }
 

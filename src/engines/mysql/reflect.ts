@@ -7,11 +7,13 @@ import {
   tableOf,
   type TableRow,
 } from '../../schema/reflection.js';
+import { DatabaseError } from '../../sql/errors.js';
 import { bind, EMPTY, join, type Run, type Sql, sql, text } from '../../sql/fragment.js';
-import { chunks } from '../../sql/object.js';
+import { chunks, groupBy } from '../../sql/object.js';
 import { quote } from './syntax.js';
+import { labelsOf, withoutBackslashes } from './types.js';
 
-export { traitsOf } from './types.js';
+const TABLE_ACCESS_DENIED = 1142;
 
 /** A TINYINT(1) holds more than 0 and 1. Where it has an index to lose, its first rows tell whether it does. */
 async function surveyFlags(
@@ -30,17 +32,42 @@ async function surveyFlags(
       return sql`select ${text(i)} as n from (${rows}) as s where v not in (0, 1)`;
     });
     const loose = new Set((await run<{ n: number }>(join(tests, ' union '))).map(({ n }) => Number(n)));
-    for (const [i, row] of some.entries()) if (!loose.has(i)) row.storage = { ...row.storage, flags: 'zeroOrOne' };
+    for (const [i, row] of some.entries()) if (!loose.has(i)) row.sample = { isZeroOrOne: true };
   }
 }
 
-const ESCAPES: Record<string, string | undefined> = { n: '\n', r: '\r', 0: '\0', "'": "''" };
-const withoutBackslashes = (literal: string): string =>
-  literal.replace(/\\(.)/g, (_all, next: string) => ESCAPES[next] ?? next);
+/**
+ * MariaDB's JSON is a LONGTEXT with a json_valid() check. A user whose grants are by table sees no checks in the
+ * catalog, and so a table that may have one is asked for its definition.
+ */
+async function jsonColumnsOf(run: Run, within: (column: Sql) => Sql, columns: ColumnRow[]): Promise<Set<string>> {
+  const checks = await run<TableRow & { clause: string }>(sql`
+    select constraint_schema as schema_name, table_name as table_name, check_clause as clause
+    from information_schema.check_constraints where ${within(sql`constraint_schema`)}`);
+  const shown = new Set(checks.map(({ schema_name: schema }) => schema));
+  const candidates = columns.filter(
+    (row) =>
+      row.base_type === 'longtext' &&
+      row.cast_to === 'utf8mb4_bin' &&
+      row.table_kind === 'table' &&
+      !shown.has(row.schema_name),
+  );
+  for (const [row] of groupBy(candidates, tableOf)) {
+    // With grants by column, even this is refused.
+    const [created] = await run<Record<string, string>>(
+      sql`show create table ${quote(row.schema_name)}.${quote(row.table_name)}`,
+    ).catch(unlessDenied);
+    for (const [, clause] of created?.['Create Table'].matchAll(/ CHECK \((json_valid\(.*\))\),?$/gm) ?? [])
+      checks.push({ ...row, clause });
+  }
+  const nameIn = (clause: string): string | undefined =>
+    /^json_valid\([`"]?(.*?)[`"]?\)$/.exec(clause)?.[1].replaceAll('``', '`');
+  return new Set(checks.map((row) => `${tableOf(row)}\0${nameIn(row.clause)}`));
+}
 
-function labelsOf({ native_type: native }: ColumnRow): string[] {
-  const labels = [...withoutBackslashes(native).matchAll(/'((?:[^']|'')*)'/g)];
-  return labels.map(([, label]) => label.replaceAll("''", "'"));
+function unlessDenied(error: unknown): never[] {
+  if (error instanceof DatabaseError && (error.cause as { errno?: number }).errno === TABLE_ACCESS_DENIED) return [];
+  throw error;
 }
 
 /** MySQL prints a constant default bare, and MariaDB as a literal with backslash escapes. */
@@ -64,18 +91,6 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
     select ${named}, table_type as table_type, table_rows as row_count from information_schema.tables where ${inScope}`);
   const tables = new Map(tableRows.map((row) => [tableOf(row), row]));
 
-  // MariaDB's JSON is LONGTEXT with a json_valid() check.
-  const checks = isMaria
-    ? await run<TableRow & { clause: string }>(sql`
-        select constraint_schema as schema_name, table_name as table_name, check_clause as clause
-        from information_schema.check_constraints where ${within(sql`constraint_schema`)}`)
-    : [];
-  const jsonColumns = new Set(
-    checks.map(
-      (row) => `${tableOf(row)}\0${/^json_valid\([`"]?(.*?)[`"]?\)$/.exec(row.clause)?.[1].replaceAll('``', '`')}`,
-    ),
-  );
-
   const columnRows = await run<ColumnRow & { extra: string; privileges: string; generated_as: string | null }>(sql`
     select ${named}, table_schema = database() as is_default_schema, column_name as column_name,
       concat(column_type, _utf8mb4'') as native_type, concat(data_type, _utf8mb4'') as base_type,
@@ -89,13 +104,13 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
   const columns = columnRows.map((row): typeof row => ({
     ...row,
     table_kind: tables.get(tableOf(row))?.table_type === 'VIEW' ? 'view' : 'table',
-    labels: row.base_type === 'enum' ? labelsOf(row) : undefined,
-    storage: { rounds: !isMaria, members: row.base_type === 'set' ? labelsOf(row) : undefined },
-    native_type: jsonColumns.has(columnOf(row)) ? 'json' : row.native_type,
+    labels: row.base_type === 'enum' ? labelsOf(row.native_type) : undefined,
     // TEXT and BLOB report the bytes they can hold, which is no length to show in a form.
     max_length: /char|binary/.test(row.base_type) ? row.max_length : null,
     default_sql: defaultOf(row, isMaria),
   }));
+  const jsonColumns = isMaria ? await jsonColumnsOf(run, within, columns) : undefined;
+  for (const row of columns) if (jsonColumns?.has(columnOf(row))) row.native_type = 'json';
 
   const indexRows = await run<IndexRow & { cardinality: number | null }>(sql`
     select ${named}, index_name as index_name, column_name as column_name, \`collation\` = 'D' as is_descending,
@@ -129,6 +144,14 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
     on_delete: actions.get(`${tableOf(row)}\0${row.key_name}`) ?? 'no action',
   }));
 
+  // Only MariaDB has aggregates that are written in SQL, and only their body tells them from other functions.
+  const aggregates = isMaria
+    ? await run<{ name: string }>(sql`
+        select distinct lower(routine_name) as name from information_schema.routines
+        where ${within(sql`routine_schema`)} and routine_type = 'FUNCTION'
+          and routine_definition regexp 'fetch[[:space:]]+group[[:space:]]+next'`)
+    : [];
+
   await surveyFlags(run, columns, indexes);
-  return { columns, indexes, foreignKeys };
+  return { columns, indexes, foreignKeys, aggregates: aggregates.map(({ name }) => name) };
 }

@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../schema/column.js';
-import type { ColumnRow, ColumnTraits } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
 import type { Storage } from '../../schema/storage.js';
+import type { ColumnTraits } from '../../schema/tables.js';
 import { storedAs } from '../../schema/types.js';
 import { geometryCodec } from './geometry.js';
 
@@ -37,21 +38,35 @@ const LACKS: Record<string, RegExp | undefined> = {
   latin1: /[^\p{ASCII}\x81\x8d\x8f\x90\x9d\xa0-\xff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
 };
 
-export function traitsOf(row: ColumnRow): ColumnTraits {
-  const { native_type: native, base_type: base, cast_to: collation } = row;
+const ESCAPES: Record<string, string | undefined> = { n: '\n', r: '\r', 0: '\0', "'": "''" };
+
+export const withoutBackslashes = (literal: string): string =>
+  literal.replace(/\\(.)/g, (_all, next: string) => ESCAPES[next] ?? next);
+
+/** The labels of a type such as `enum('a','b')`. In the binary character set they may be in hexadecimal. */
+export function labelsOf(nativeType: string): string[] {
+  return [...withoutBackslashes(nativeType).matchAll(/(x?)'((?:[^']|'')*)'/g)].map(([, isHex, label]) =>
+    isHex ? Buffer.from(label, 'hex').toString() : label.replaceAll("''", "'"),
+  );
+}
+
+export function traitsOf(column: ColumnDescription, isMaria: boolean): ColumnTraits {
+  const { nativeType: native, baseType: base, cast: collation, precision, scale, sample } = column;
   const type = TYPES.find(([pattern]) => pattern.test(native))?.[1] ?? 'other';
   const stored = storedAs(type);
   const storage: Storage = {
-    bits: base === 'bit' && stored === 'integer' ? Number(row.num_precision) : BITS[base],
+    bits: base === 'bit' && stored === 'integer' ? precision : BITS[base],
     isUnsigned: base === 'bit' || (stored !== 'string' && native.includes('unsigned')),
-    places: stored === 'float' && row.num_scale !== null ? Number(row.num_scale) : undefined,
+    places: stored === 'float' ? scale : undefined,
+    members: base === 'set' ? labelsOf(native) : undefined,
     codec: geometryCodec(base),
     isPadded: base === 'char' || base === 'binary',
     lacks: stored === 'string' ? LACKS[collation?.split('_')[0] ?? ''] : stored === 'json' ? /\\ud[89a-f]/ : undefined,
     keepsCase: stored === 'string' && collation?.endsWith('_ci'),
     special: stored === 'timestamp' || stored === 'date' ? ZERO_DATE : undefined,
-    ticks: stored === 'timestamp' || stored === 'time' ? 10 ** Number(row.num_scale) : undefined,
-    flags: stored === 'boolean' && base === 'tinyint' ? 'any' : undefined,
+    ticks: stored === 'timestamp' || stored === 'time' ? 10 ** (scale ?? 0) : undefined,
+    rounds: !isMaria,
+    flags: stored === 'boolean' && base === 'tinyint' ? (sample?.isZeroOrOne ? 'zeroOrOne' : 'any') : undefined,
   };
   return { type, wide: stored === 'integer' && (base === 'bigint' || base === 'bit'), storage };
 }

@@ -31,7 +31,7 @@ const NUMERAL = /^ *([-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,3})?|true|f
  * type, and so is to match numbers only where it reads as one, and other text only where it does not.
  */
 function whereAlike(expression: Sql, condition: Sql, value: Stored): Sql {
-  if (value instanceof Uint8Array) return condition;
+  if (typeof value === 'object') return condition;
   const test = text(isNumeral(value) ? 'regexp' : 'not regexp');
   return sql`(${condition} and convert(${expression} using utf8mb4) ${test} ${bind(NUMERAL.source)})`;
 }
@@ -41,6 +41,8 @@ const isNumeral = (value: Stored): boolean => typeof value !== 'string' || NUMER
 export class MysqlValues extends Values {
   override read(expression: Sql, column: Column): Sql {
     if (column.baseType === 'bit') return this.read(sql`(${expression} + 0)`, { ...column, baseType: 'bigint' });
+    // In the binary character set, an enum's label would come as bytes.
+    if (column.cast === 'binary' && column.storedType === 'string') return sql`convert(${expression} using utf8mb4)`;
     // mysql2 would drop a geometry's reference system.
     if (column.storage.codec) return sql`unhex(hex(${expression}))`;
     // A FLOAT is printed with too few digits to find again.
@@ -120,7 +122,7 @@ export class MysqlValues extends Values {
 
   override isOneOf(expression: Sql, values: readonly Stored[], column: Column | undefined): Sql {
     if (column) return super.isOneOf(expression, values, column);
-    const lists = groupBy(values, (value) => (value instanceof Uint8Array ? 'bytes' : isNumeral(value)));
+    const lists = groupBy(values, (value) => (typeof value === 'object' ? 'bytes or date' : isNumeral(value)));
     return or(lists.map((list) => whereAlike(expression, this.inList(expression, list, column), list[0])));
   }
 

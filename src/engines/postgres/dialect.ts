@@ -1,16 +1,19 @@
 import { PostgresQueryCompiler, type QueryCompiler } from 'kysely';
-import type { CatalogRows, ColumnRow, ColumnTraits } from '../../schema/reflection.js';
-import { type Run, sql } from '../../sql/fragment.js';
+import type { ColumnDescription } from '../../schema/description.js';
+import type { CatalogRows } from '../../schema/reflection.js';
+import type { ColumnPlace, ColumnTraits } from '../../schema/tables.js';
+import { bind, type Run, sql } from '../../sql/fragment.js';
 import { numberedCompiler } from '../compiler.js';
 import { Dialect } from '../dialect.js';
 import { faults } from './faults.js';
 import { PostgresKeys } from './keys.js';
 import { toParameter } from './parameters.js';
 import { PostgresPlanner } from './planner.js';
-import { reflect, traitsOf } from './reflect.js';
+import { reflect } from './reflect.js';
 import { checkSettings } from './settings.js';
 import { PostgresSyntax } from './syntax.js';
 import { PostgresTransactions } from './transactions.js';
+import { traitsOf } from './types.js';
 import { PostgresValues } from './values.js';
 import { PostgresWrites } from './writes.js';
 
@@ -31,7 +34,10 @@ export class PostgresDialect extends Dialect {
 
   override async readVersion(run: Run): Promise<void> {
     await super.readVersion(run);
-    if (!this.ownsDriver) this.values.outputSettings = await checkSettings(run);
+    if (this.ownsDriver) return;
+    this.values.outputSettings = await checkSettings(run);
+    const [{ type }] = await run<{ type: string }>(sql`select json_typeof(${bind('1')}) as type`);
+    this.values.rewritesText = type !== 'number';
   }
 
   createCompiler(): QueryCompiler {
@@ -42,7 +48,7 @@ export class PostgresDialect extends Dialect {
     return reflect(run);
   }
 
-  traitsOf(row: ColumnRow): ColumnTraits {
-    return traitsOf(row);
+  traitsOf(column: ColumnDescription, place: ColumnPlace): ColumnTraits {
+    return traitsOf(column, place);
   }
 }

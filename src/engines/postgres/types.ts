@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../schema/column.js';
-import type { ColumnRow, ColumnTraits } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
 import type { Storage } from '../../schema/storage.js';
+import type { ColumnPlace, ColumnTraits } from '../../schema/tables.js';
 import { isDate } from '../../schema/time.js';
 import { storedAs, type StoredType } from '../../schema/types.js';
 import { CODECS } from './shapes.js';
@@ -49,10 +50,11 @@ const specialDates = (hasTime: boolean): Storage['special'] => ({
     return isOutside && isDate(`${2000 + (year % 400)}${day}`);
   },
 });
+const [SPECIAL_TIMESTAMP, SPECIAL_DATE] = [specialDates(true), specialDates(false)];
 const SPECIAL_NUMBER = /^(NaN|-?Infinity)$/;
 
-function storageOf(type: StoredType, { base_type: base, num_scale: scale }: ColumnRow): Storage {
-  const precision = { ticks: 10 ** Number(scale ?? 6), rounds: true };
+function storageOf(type: StoredType, { baseType: base, scale }: ColumnDescription): Storage {
+  const precision = { ticks: 10 ** (scale ?? 6), rounds: true };
   const storages: Partial<Record<StoredType, Storage>> = {
     integer: { bits: Number(base.at(-1)) * 8 },
     float: { bits: Number(base.at(-1)) * 8, special: SPECIAL_NUMBER },
@@ -60,17 +62,20 @@ function storageOf(type: StoredType, { base_type: base, num_scale: scale }: Colu
     json: { lacks: base === 'jsonb' ? /\\u(0000|d[89a-f])/ : undefined },
     timestamp: {
       ...precision,
-      special: specialDates(true),
+      special: SPECIAL_TIMESTAMP,
       spelling: base === 'timestamptz' ? { separator: ' ', digits: 0, suffix: '+00' } : undefined,
     },
-    date: { special: specialDates(false) },
+    date: { special: SPECIAL_DATE },
     time: { ...precision, endOfDay: '24:00:00' },
   };
   return storages[type] ?? { lacks: NUL, isPadded: base === 'bpchar', codec: CODECS.get(base) };
 }
 
-export function traitsOf(row: ColumnRow): ColumnTraits {
-  const { base_type: base } = row;
+export function traitsOf(column: ColumnDescription, place: ColumnPlace): ColumnTraits {
+  const { baseType: base, cast, operators, isDomain } = column;
   const type = TYPES[base] ?? 'other';
-  return { type, exactKey: EXACT_KEYS.has(base), wide: base === 'int8', storage: storageOf(storedAs(type), row) };
+  // The null turns a domain into the type that it is built on.
+  const typedSelect = cast ? undefined : `select coalesce(null, ${place.column}) from ${place.table} limit 0`;
+  const storage = { ...storageOf(storedAs(type), column), operators, isDomain, typedSelect };
+  return { type, exactKey: EXACT_KEYS.has(base), wide: base === 'int8', storage };
 }

@@ -1,14 +1,17 @@
 import type { QueryCompiler } from 'kysely';
-import type { CatalogRows, ColumnRow, ColumnTraits } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
+import type { CatalogRows } from '../../schema/reflection.js';
+import type { ColumnPlace, ColumnTraits } from '../../schema/tables.js';
 import { type Run, sql } from '../../sql/fragment.js';
 import { Dialect } from '../dialect.js';
 import { Compiler } from './compiler.js';
 import { faults } from './faults.js';
 import { SqliteKeys } from './keys.js';
 import { SqlitePlanner } from './planner.js';
-import { reflect, traitsOf } from './reflect.js';
+import { reflect } from './reflect.js';
 import { SqliteSyntax } from './syntax.js';
 import { SqliteTransactions } from './transactions.js';
+import { traitsOf } from './types.js';
 import { SqliteValues } from './values.js';
 import { SqliteWrites } from './writes.js';
 
@@ -31,11 +34,11 @@ export class SqliteDialect extends Dialect {
   }
 
   reflect(run: Run): Promise<CatalogRows> {
-    return reflect(run, this.version.isAtLeast('3.37'));
+    return reflect(run, this.version.isAtLeast('3.37'), this.ownsDriver);
   }
 
-  traitsOf(row: ColumnRow): ColumnTraits {
-    return traitsOf(row);
+  traitsOf(column: ColumnDescription, place: ColumnPlace): ColumnTraits {
+    return traitsOf(column, place);
   }
 
   override foldName(name: string): string {

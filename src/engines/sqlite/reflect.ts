@@ -1,32 +1,18 @@
-import type { ColumnType } from '../../schema/column.js';
-import type { CatalogRows, ColumnRow, ColumnTraits, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
+import type { CatalogRows, ForeignKeyRow, IndexRow, TriggerRow } from '../../schema/reflection.js';
 import { storedAs } from '../../schema/types.js';
 import { type Run, sql } from '../../sql/fragment.js';
 import { survey, type SurveyedRow } from './survey.js';
+import { typeOf } from './types.js';
 
-/** A declared type is free text, so the first pattern that it matches decides. */
-const TYPES: [RegExp, ColumnType][] = [
-  [/^bool/, 'boolean'],
-  [/^json$/, 'json'],
-  [/^(datetime|timestamp)/, 'timestamp'],
-  [/^date$/, 'date'],
-  [/^time$/, 'time'],
-  [/^(decimal|numeric)/, 'decimal'],
-  [/int(eger|\d)?\b/, 'integer'],
-  [/^uuid$/, 'uuid'],
-  [/char|clob|text|uuid/, 'string'],
-  [/blob|binary/, 'binary'],
-  [/real|floa|doub/, 'float'],
-];
-
-export function traitsOf({ base_type: base, native_type: native }: ColumnRow): ColumnTraits {
-  const type = /^tinyint\(1\)/i.test(native) ? 'boolean' : TYPES.find(([pattern]) => pattern.test(base))?.[1];
-  const stored = type && storedAs(type);
-  const own = stored === 'integer' ? { bits: 64 } : stored === 'float' ? { special: /^-?Infinity$/ } : {};
-  return { type: type ?? 'other', wide: true, storage: { isUntyped: true, ...own } };
+/** Only a user's own driver can have functions added to it. Some, such as D1, refuse to list them. */
+async function aggregatesOf(run: Run): Promise<string[]> {
+  const rows = await run<{ name: string }>(
+    sql`select lower(name) as name from pragma_function_list where not builtin group by 1 having min(type <> 's')`,
+  ).catch(() => []);
+  return rows.map(({ name }) => name);
 }
 
-export async function reflect(run: Run, hasTableList: boolean): Promise<CatalogRows> {
+export async function reflect(run: Run, hasTableList: boolean, ownsDriver: boolean): Promise<CatalogRows> {
   // A view that no longer compiles has no columns, and asking for them would fail the whole statement.
   const listed = hasTableList
     ? sql`select schema, name, type, wr from pragma_table_list where ncol > 0`
@@ -42,7 +28,7 @@ export async function reflect(run: Run, hasTableList: boolean): Promise<CatalogR
 
   const declared = await run<SurveyedRow>(sql`
     select t.schema as schema_name, t.name as table_name, t.schema in ('main', 'temp') as is_default_schema,
-      case t.type when 'view' then 'view' else 'table' end as table_kind,
+      case when t.type in ('view', 'shadow') then t.type else 'table' end as table_kind,
       c.name as column_name, c.type as native_type, not c."notnull" and not c.pk as is_nullable,
       c.dflt_value as default_sql, ${isRowId} as is_auto, c.hidden > 1 as is_generated, ${collation} as cast_to,
       case when t.type = 'table' then case t.wr when 0 then '_rowid_' else 'null' end end as newest
@@ -53,7 +39,7 @@ export async function reflect(run: Run, hasTableList: boolean): Promise<CatalogR
     const [, base, size = null, scale] = /^([^(]*)(?:\(\s*(\d+)\s*(?:,\s*(\d+))?)?/.exec(row.native_type)!;
     const sizes = { max_length: size, num_precision: size, num_scale: scale ?? (size === null ? null : 0) };
     const described = { ...row, ...sizes, base_type: base.trim().toLowerCase() };
-    return { ...described, type: storedAs(traitsOf(described).type) };
+    return { ...described, type: storedAs(typeOf(described.base_type, row.native_type)) };
   });
 
   const indexes = await run<IndexRow>(sql`
@@ -74,6 +60,10 @@ export async function reflect(run: Run, hasTableList: boolean): Promise<CatalogR
     from ${tables}, pragma_foreign_key_list(t.name, t.schema) as k
     order by t.schema, t.name, k.id desc, k.seq`);
 
+  // Any trigger may change its table's rows, and RETURNING does not show that.
+  const triggers = await run<TriggerRow>(sql`
+    select distinct 'main' as schema_name, tbl_name as table_name, 'after' as kind from sqlite_master where type = 'trigger'`);
+
   await survey(run, { columns, indexes, foreignKeys });
-  return { columns, indexes, foreignKeys };
+  return { columns, indexes, foreignKeys, triggers, aggregates: ownsDriver ? [] : await aggregatesOf(run) };
 }

@@ -1,17 +1,17 @@
 // A column's declaration does not say in which form it keeps its values, so a few of its rows are looked at.
 
-import type { ColumnType } from '../../schema/column.js';
+import type { TimeForm } from '../../schema/description.js';
 import { END_IN_SECONDS, LEAST_MILLISECONDS, plainTime, readInstant, unitOf } from '../../schema/instants.js';
-import { type CatalogRows, columnOf, type ColumnRow, tableOf } from '../../schema/reflection.js';
+import { type CatalogRows, columnOf, type ColumnRow, sparse, tableOf } from '../../schema/reflection.js';
 import type { Spelling, Storage, TimeUnit } from '../../schema/storage.js';
-import { isUuid } from '../../schema/types.js';
+import { isUuid, type StoredType } from '../../schema/types.js';
 import { join, type Run, type Sql, sql, text } from '../../sql/fragment.js';
 import { chunks, groupBy } from '../../sql/object.js';
 
 export interface SurveyedRow extends ColumnRow {
   /** What puts the newest rows first, for a real table. */
   newest: string | null;
-  type: ColumnType;
+  type: StoredType;
 }
 
 type Sample = (number | string)[];
@@ -78,7 +78,7 @@ function spellingOf(timestamp: string): Spelling {
 }
 
 /** The form of a sample's timestamps, or undefined if it has none. */
-function formOf(sample: Sample, isDate: boolean): Storage | undefined {
+function formOf(sample: Sample, isDate: boolean): TimeForm | undefined {
   // A small number in a column of dates is more likely a year, or 20250110.
   const counts = (number: number): boolean =>
     !isDate || Math.abs(number) >= 1e8 || unitOf(number, undefined) === 'julian';
@@ -107,7 +107,7 @@ function formOf(sample: Sample, isDate: boolean): Storage | undefined {
 }
 
 /** An empty column's form, by what its default would put there. */
-function formOfDefault({ default_sql: expression }: ColumnRow): Storage | undefined {
+function formOfDefault({ default_sql: expression }: ColumnRow): TimeForm | undefined {
   if (/unixepoch\(|strftime\('%s'|2440587\.5/i.test(expression ?? ''))
     return { unit: /1000|86400000/.test(expression!) ? 'milliseconds' : 'seconds', isNumeric: true };
   if (/julianday/i.test(expression ?? '')) return { unit: 'julian', isNumeric: true };
@@ -116,7 +116,7 @@ function formOfDefault({ default_sql: expression }: ColumnRow): Storage | undefi
     : undefined;
 }
 
-const IS_OF_TYPE: Partial<Record<ColumnType, (value: number | string, form: Storage) => unknown>> = {
+const IS_OF_TYPE: Partial<Record<StoredType, (value: number | string, form: Storage) => unknown>> = {
   integer: (value) => typeof value === 'number' && Number.isInteger(value),
   float: (value) => typeof value === 'number',
   decimal: Number.isFinite,
@@ -134,13 +134,7 @@ export async function survey(
 ): Promise<void> {
   const samples = await samplesOf(run, columns);
   const sample = (row: SurveyedRow): Sample => samples.get(row) ?? [];
-  const whole = groupBy(
-    indexes.filter((row) => !Number(row.is_partial)),
-    (row) => `${tableOf(row)}\0${row.index_name}`,
-  );
-  const leading = new Set(whole.map(([first]) => columnOf(first)));
   const indexed = new Set(indexes.map(columnOf));
-  const withPartialIndex = new Set(indexes.filter((row) => Number(row.is_partial)).map(tableOf));
   const forms = new Map(columns.map((row) => [row, formOf(sample(row), row.type === 'date')]));
 
   // An empty column is like the others of its table. In a database of Prisma's, all are alike.
@@ -148,7 +142,7 @@ export async function survey(
   const prisma = dated.find(([row]) => row.table_name === '_prisma_migrations');
   const ofPrisma = prisma && (dated.find(([row]) => row.table_name !== '_prisma_migrations') ?? prisma)[1];
   const byTable = new Map(groupBy(dated, ([row]) => tableOf(row)).map((group) => [tableOf(group[0][0]), group]));
-  function borrowedForm(row: ColumnRow): Storage | undefined {
+  function borrowedForm(row: ColumnRow): TimeForm | undefined {
     const others = (byTable.get(tableOf(row)) ?? []).map(([, form]) => ({ ...form, isMixed: false }));
     return new Set(others.map((form) => JSON.stringify(form))).size === 1
       ? others[0]
@@ -163,26 +157,14 @@ export async function survey(
 
   for (const row of columns) {
     const { type } = row;
-    const isIndexed = indexed.has(columnOf(row));
-    const extreme = (name: string): string => `(select ${name}(${quote(row.column_name)}) from ${nameOf(row)})`;
-    const form: Storage = {
-      ...(forms.get(row) ?? formOfDefault(row) ?? (type === 'timestamp' ? borrowedForm(row) : undefined)),
-      extremes: leading.has(columnOf(row)) ? [extreme('min'), extreme('max')] : undefined,
-    };
-    const own = type === 'timestamp' || type === 'date' ? form : {};
-    const strays = sample(row).filter(
-      (value) => IS_OF_TYPE[type] && !IS_OF_TYPE[type](value, { ...own, isUntyped: true }),
-    );
-    const flags = isIndexed && sample(row).every((value) => value === 0 || value === 1) ? 'zeroOrOne' : 'any';
-    row.storage = {
-      ...own,
-      ...(type === 'uuid' && { isMixed: hasCapitals(row) && sample(row).some((value) => /[a-f]/.test(String(value))) }),
-      ...(type === 'boolean' && { flags }),
-      isIndexed,
-      picksNoIndex: isIndexed && !leading.has(columnOf(row)) && !withPartialIndex.has(tableOf(row)),
+    const form = forms.get(row) ?? formOfDefault(row) ?? (type === 'timestamp' ? borrowedForm(row) : undefined);
+    const own: Storage = { ...((type === 'timestamp' || type === 'date') && form), isUntyped: true };
+    row.sample = {
+      form: form && sparse(form),
+      isZeroOrOne: indexed.has(columnOf(row)) && sample(row).every((value) => value === 0 || value === 1),
+      hasMixedCase: type === 'uuid' && hasCapitals(row) && sample(row).some((value) => /[a-f]/.test(String(value))),
       keepsCase,
-      strays: strays.length > 0 ? new Set(strays) : undefined,
-      overrides: { timestamp: form, date: form, boolean: { flags } },
+      strays: sample(row).filter((value) => IS_OF_TYPE[type] && !IS_OF_TYPE[type](value, own)),
     };
   }
 }

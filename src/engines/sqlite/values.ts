@@ -28,6 +28,9 @@ export class SqliteValues extends Values {
   protected override readonly double = text('real');
 
   override read(expression: Sql, column: Column): Sql {
+    // Prisma keeps text in such a column, and SQLite's own jsonb() a binary form.
+    if (column.baseType === 'jsonb' && column.storedType === 'json' && this.version.isAtLeast('3.45'))
+      return sql`case when typeof(${expression}) = 'blob' and json_valid(${expression}, 8) then json(${expression}) else ${expression} end`;
     if (this.exactDriver || (column.storedType !== 'integer' && column.storedType !== 'decimal')) return expression;
     const isWide = sql`typeof(${expression}) = 'integer' and ${expression} not between -9007199254740991 and 9007199254740991`;
     return sql`case when ${isWide} then cast(${expression} as text) else ${expression} end`;
@@ -97,7 +100,9 @@ export class SqliteValues extends Values {
         if (isEquality(operator)) return negatedFor(operator, this.isOneOfHeld(expression, [value], column));
         return sql`${expression} collate nocase ${operator} ${bind(value)}`;
       case 'json':
-        return isEquality(operator) ? negatedFor(operator, isSameJson(expression, bind(value))) : undefined;
+        return isEquality(operator)
+          ? negatedFor(operator, isSameJson(this.read(expression, column), bind(value)))
+          : undefined;
       default:
         return undefined;
     }
