@@ -1,6 +1,9 @@
-import type { Conditions, ConditionValue, Direction, Field, Sort, SqlExpression } from '../model/query/inputs.js';
+import type { Expression } from 'kysely';
+import type { Conditions, Direction, Field, Sort, SqlExpression } from '../model/query/inputs.js';
+import type { StrictBuilder } from './builder.js';
 import type { ChoicesFor, ExpectedName, IsName, Names } from './names.js';
-import type { Checked, CheckedList, InPlaceOf, IsUntyped, Opaque } from './scope.js';
+import type { Checked, CheckedAs, CheckedList, Get, InPlaceOf, IsUntyped, Opaque } from './scope.js';
+import type { IsStrict } from './strict.js';
 import type { Comparable, ExpectedValue, Operator, Sign } from './values.js';
 
 /** Told by one member, since comparing with all of Kysely's `Expression` is slow. */
@@ -28,8 +31,16 @@ type ComparisonChoices<S, Key> = Key extends `${infer Name extends Names<S>} ${s
   ? `${Name} ${Operator}`
   : ChoicesFor<S, Key>;
 
+type StrictExpression<S> = Expression<unknown> | ((builder: StrictBuilder<S>) => Expression<unknown>);
+
+/** What a function is typed by, before the argument that holds it has been inferred. */
+type StrictConditions<S> =
+  | StrictExpression<S>
+  | readonly StrictConditions<S>[]
+  | { readonly [key: string]: StrictExpression<S> | NonNullable<unknown> | null | undefined };
+
 export type ExpectedConditions<S, Input> = unknown extends Input
-  ? Conditions | { [Name in Names<S>]?: ConditionValue }
+  ? (IsStrict<S> extends true ? StrictConditions<S> : Conditions) | { [Name in Names<S>]?: NonNullable<unknown> | null }
   : Input extends AnyExpression
     ? SqlExpression
     : Input extends readonly unknown[]
@@ -93,6 +104,25 @@ export type ExpectedFields<S, Input> = unknown extends Input
 export type ConditionsArgument<S, Input> = Checked<
   Input,
   IsUntyped<S> extends true ? Conditions : ExpectedConditions<S, Input>
+>;
+
+/** For a table's methods, which a class may override. */
+export type TableConditionsArgument<S, Input> = CheckedAs<
+  Conditions,
+  Input,
+  IsUntyped<S> extends true ? Conditions : ExpectedConditions<S, Input>
+>;
+
+/** A scope names only its table's own columns. A value may be `undefined`, with which it refuses the call. */
+export type ScopeConditions<S, Input> = ConditionsArgument<
+  IsUntyped<S> extends true
+    ? S
+    : {
+        alias: Get<S, 'alias'>;
+        shape: Omit<Get<S, 'shape'>, 'associations'> & { associations: object };
+        unset: undefined;
+      },
+  Input
 >;
 
 export type SortArgument<S, Input> = Checked<Input, IsUntyped<S> extends true ? Sort : ExpectedSort<S, Input>>;

@@ -4,6 +4,7 @@ import type { AssociationNames, ExpectedPath, ScopeAt } from './paths.js';
 import type { QueryIn } from './result.js';
 import type { Checked, Get, InPlaceOf, IsUntyped, Keys, LinkOf, Merged, Scoped, Values } from './scope.js';
 import type { ExpectedSelection, SelectFacts } from './selection.js';
+import type { ExpectedFinder } from './strict.js';
 
 export type Callback<S> = IsUntyped<S> extends true ? QueryCallback : (query: QueryIn<S>) => unknown;
 
@@ -61,7 +62,9 @@ type ExpectedOption<S, Name, Input> = Name extends 'fields'
       ? ExpectedSort<S, Input>
       : Name extends 'queryBuilder'
         ? (query: never) => unknown
-        : Get<ContainOptions, Name>;
+        : [Name, Input] extends ['finder', string]
+          ? ExpectedFinder<S, Input, string>
+          : Get<ContainOptions, Name>;
 
 type ExpectedSettings<S, Input> =
   IsUntyped<S> extends true

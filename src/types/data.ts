@@ -1,17 +1,15 @@
 import type { Entity, Row } from '../model/entity/entity.js';
 import type { SqlExpression } from '../model/query/inputs.js';
-import type { Flat } from './result.js';
-import type { Checked, ColumnsOf, FromShape, Get, IsUntyped } from './scope.js';
+import type { AlsoTaken } from './names.js';
+import type { AllFields, Flat } from './result.js';
+import type { Checked, CheckedAs, ColumnsOf, FromShape, Get, IsUntyped } from './scope.js';
 
 /** A value, or the text that it is cast from. */
 type Castable<Value> = Value extends number ? Value | `${number}` : Value extends Date ? Value | string : Value;
 
 type ColumnData<S, Also = never, Columns = ColumnsOf<S>> = {
   [Name in keyof Columns]?:
-    | (unknown extends Columns[Name] ? unknown : Castable<Columns[Name]>)
-    | (Name extends FromShape<S, 'decimals'> ? number : never)
-    | Also
-    | undefined;
+    (unknown extends Columns[Name] ? unknown : Castable<Columns[Name]>) | AlsoTaken<S, Name> | Also | undefined;
 };
 
 /** A partitionable association is only for reading, as is one with `via`. */
@@ -37,10 +35,10 @@ export type DataArgument<S, Input> = Checked<
   IsUntyped<S> extends true ? object : string extends keyof Input ? Row : Data<S>
 >;
 
-export type UpdateArgument<S, Input> = Checked<
-  Input,
-  IsUntyped<S> extends true ? Row : string extends keyof Input ? Row : ColumnData<S, SqlExpression>
->;
+export type ExpectedRow<S, Input> =
+  IsUntyped<S> extends true ? Row : string extends keyof Input ? Row : ColumnData<S, SqlExpression>;
+
+export type UpdateArgument<S, Input> = CheckedAs<Row, Input, ExpectedRow<S, Input>>;
 
 type NestedEntity<Link> = Link extends { holds: 'many' } ? Writable<Link>[] : Writable<Link> | null;
 
@@ -49,8 +47,11 @@ export type Writable<S, Links = FromShape<S, 'associations'>> =
   IsUntyped<S> extends true
     ? Entity & Row
     : FromShape<S, 'entity'> &
-        Flat<
-          ColumnsOf<S> & {
-            [Name in keyof Links as WritableProperty<Links[Name]>]?: NestedEntity<Links[Name]>;
-          } & (S extends { junction: infer Junction } ? { _joinData?: Writable<Junction> } : unknown)
+        AllFields<
+          S,
+          { [Name in keyof Links as WritableProperty<Links[Name]>]?: NestedEntity<Links[Name]> } & (S extends {
+            junction: infer Junction;
+          }
+            ? { _joinData?: Writable<Junction> }
+            : unknown)
         >;

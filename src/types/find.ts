@@ -6,6 +6,7 @@ import type { ContainFacts, ContainHints, ExpectedContain, ReturnedFacts } from 
 import type { Containing, Flat, ResultOf } from './result.js';
 import type { Checked, FromShape, Get, IsUntyped, Untyped } from './scope.js';
 import type { ExpectedSelection, SelectFacts } from './selection.js';
+import type { ExpectedFinder } from './strict.js';
 import type { UntypedLists } from './untyped.js';
 
 type ContainOptionFacts<S, Options> = Options extends { contain: infer Input } ? ContainFacts<S, Input> : unknown;
@@ -26,7 +27,9 @@ type ExpectedOption<S, Name, Input> = Input extends undefined
           ? ExpectedSort<S, Input>
           : Name extends 'group' | 'groupBy'
             ? ExpectedFields<S, Input>
-            : Get<AppliedOptions, Name, unknown>;
+            : Name extends 'finder'
+              ? ExpectedFinder<S, Input, unknown>
+              : Get<AppliedOptions, Name, unknown>;
 
 type ExpectedOptions<S, Options> = unknown extends Options
   ? Omit<AppliedOptions, 'contain'> & { contain?: ContainHints<S> } & ListOptions & Row

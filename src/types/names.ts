@@ -16,7 +16,7 @@ export type Visible<S> =
 type Qualified<S> = S extends { alias: infer Alias extends string } ? `${Alias}.${Keys<ColumnsOf<S>>}` : never;
 
 /** A table of unknown columns would make every bare name right. */
-type Bare<S> = S extends unknown ? (string extends keyof ColumnsOf<S> ? never : Keys<ColumnsOf<S>>) : never;
+export type Bare<S> = S extends unknown ? (string extends keyof ColumnsOf<S> ? never : Keys<ColumnsOf<S>>) : never;
 
 type Computed<S> = Keys<Get<S, 'fields', unknown> & Get<S, 'also', unknown> & Get<S, 'replaced', unknown>>;
 
@@ -57,9 +57,14 @@ export type ValueOfName<S, Name> = [OwnColumn<S, Name>] extends [never]
     : unknown
   : Get<ColumnsOf<S>, OwnColumn<S, Name>>;
 
+/** What a column takes besides its values: a number for a decimal, and the stored form of a type of the user's own. */
+export type AlsoTaken<S, Name> =
+  | (Name extends FromShape<S, 'decimals'> ? number : never)
+  | ([FromShape<S, 'encoded'>] extends [never] ? never : Get<FromShape<S, 'encoded'>, Name>);
+
 type ColumnIn<S, Name> = S extends unknown
   ? Name extends keyof ColumnsOf<S>
-    ? { value: ColumnsOf<S>[Name]; decimal: Name extends FromShape<S, 'decimals'> ? true : false }
+    ? { value: ColumnsOf<S>[Name]; also: AlsoTaken<S, Name> }
     : never
   : never;
 
@@ -70,6 +75,6 @@ type JoinedColumn<S, Name> = Name extends `${infer Alias}.${infer Column}`
 /** What is known of the column or computed field that a name means, in whichever table of the query. */
 export type ColumnNamed<S, Name, Own = OwnColumn<S, Name>> = [Own] extends [never]
   ? [JoinedColumn<S, Name>] extends [never]
-    ? { value: Get<Get<S, 'fields', unknown> & Get<S, 'also', unknown>, Name, unknown>; decimal: false }
+    ? { value: Get<Get<S, 'fields', unknown> & Get<S, 'also', unknown>, Name, unknown>; also: never }
     : JoinedColumn<S, Name>
   : ColumnIn<S, Own>;

@@ -53,16 +53,34 @@ type MatchingData<S, Mode, Found = Matches<Get<S, 'joins', unknown>, Mode>> = [k
 type Nested<S> = S extends { nests: infer Name extends string } ? { [Key in Name]: ResultOf<S>[] } : unknown;
 
 /** @param Mode Whether rows are plain, which holds for all that is below them too. */
-type FieldsOf<S, Mode> = Flat<
-  OwnFields<S> & Contained<S, Mode> & JoinData<S, Mode> & MatchingData<S, Mode> & Nested<S>
->;
+type Added<S, Mode> = Contained<S, Mode> &
+  JoinData<S, Mode> &
+  (S extends { joins: unknown } ? MatchingData<S, Mode> : unknown) &
+  Nested<S>;
+
+type FieldsOf<S, Mode> = Flat<OwnFields<S> & Added<S, Mode>>;
+
+/** All of a table's columns, and more. As a shape's `fields` they can be assigned SQL, which a mapped type would lose. */
+export type AllFields<S, More> = S extends { shape: { fields: infer Fields } }
+  ? Fields & Flat<More>
+  : Flat<ColumnsOf<S> & More>;
+
+type EntityFields<S> = S extends { fields: unknown } | { also: unknown }
+  ? FieldsOf<S, unknown>
+  : AllFields<S, Added<S, unknown>>;
 
 /** One result of a query. */
 export type ResultOf<S> = S extends { formatted: { result: infer Formatted } }
   ? Formatted
   : S extends { plain: true }
     ? FieldsOf<S, { plain: true }>
-    : FromShape<S, 'entity'> & FieldsOf<S, unknown>;
+    : FromShape<S, 'entity'> & EntityFields<S>;
+
+/** To Kysely, a query is an expression of its rows. One that selects a single field also stands for that field. */
+export type AsValue<S> = S extends { fields: infer Fields } ? OnlyField<keyof Fields> : unknown;
+
+/** `orm.db` has the driver's types, which need not be ours. */
+type OnlyField<Names, Name = Names> = Name extends unknown ? ([Names] extends [Name] ? Untyped : unknown) : never;
 
 /** What `toArray()` gives. */
 export type AllOf<S, Result> = unknown extends S ? Result[] : Get<S, 'list', Result[]>;

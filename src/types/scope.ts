@@ -68,6 +68,15 @@ export type Merged<Boxes> = [Boxes] extends [(facts: infer All) => void] ? All :
  */
 export type Checked<Input, Expected> = [Input, 0] extends [never, 0] ? Input : Opaque<Expected>;
 
+/** The same, known to be a `Plain` whatever `Input` is, so that a method that takes a `Plain` can override. */
+export type CheckedAs<Plain, Input, Expected> = [Input, 0] extends [never, 0]
+  ? Input extends Plain
+    ? Input
+    : never
+  : [Expected] extends [infer Same extends Plain]
+    ? Same
+    : Plain;
+
 /** The same for a rest parameter. */
 export type CheckedList<Inputs extends readonly unknown[], Expected> = [Inputs, 0] extends [never, 0]
   ? Inputs

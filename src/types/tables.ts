@@ -42,6 +42,10 @@ export type NamedAssociation<S, Path> =
 
 type ScopeOf<Owner> = Owner extends Scoped<infer S> ? S : Untyped;
 
+/** The scope of an alias. A scope stands for itself. */
+export type ScopeNamed<Of> =
+  IsUntyped<Of> extends true ? Of : [Of] extends [string] ? ScopeOf<Get<Tables, Of, Table>> : Of;
+
 /** An association's own query may name its junction's columns, but has no `_joinData`. */
 export type TargetScope<Link> = IsUntyped<Link> extends true ? Untyped : Origin<Link> & JunctionFacts<Link>;
 

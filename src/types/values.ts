@@ -1,6 +1,6 @@
 import type { SqlExpression } from '../model/query/inputs.js';
 import type { ColumnNamed } from './names.js';
-import type { TypeOptions } from './scope.js';
+import type { Get, TypeOptions } from './scope.js';
 
 // The values that a condition may compare a column with.
 
@@ -18,7 +18,7 @@ type Alike<Value> = Value extends number | bigint
 export type Comparable<S, Name, Column = ColumnNamed<S, Name>> = Column extends { value: infer Value }
   ? unknown extends Value
     ? unknown
-    : Alike<Value> | (Column extends { decimal: true } ? number | bigint : never) | null | SqlExpression
+    : Alike<Value | Get<Column, 'also'>> | null | SqlExpression
   : never;
 
 type ValueFor<Value, Word> =
@@ -41,4 +41,6 @@ type ValueOfKey<S, Text, Before extends string = ''> = Text extends `${infer Wor
   : Comparable<S, Unsigned<`${Before}${Text & string}`>>;
 
 /** Unless types are strict, values are only checked when the query runs, where any `string` may be a fine integer. */
-export type ExpectedValue<S, Key> = TypeOptions extends { strict: true } ? ValueOfKey<S, Key> : unknown;
+export type ExpectedValue<S, Key> = TypeOptions extends { strict: true }
+  ? ValueOfKey<S, Key> | Get<S, 'unset'>
+  : unknown;

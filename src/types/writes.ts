@@ -1,12 +1,16 @@
+import type { Row } from '../model/entity/entity.js';
 import type { Query } from '../model/query/query.js';
 import type { ExpectedConditions } from './clauses.js';
-import type { UpdateArgument } from './data.js';
+import type { ExpectedRow } from './data.js';
 import type { QueryIn } from './result.js';
-import type { Checked, ColumnsOf, IsUntyped, Keys } from './scope.js';
+import type { Checked, CheckedAs, ColumnsOf, IsUntyped, Keys } from './scope.js';
+import type { RequiredColumns } from './strict.js';
 
 export type ColumnName<S> = IsUntyped<S> extends true ? string : Keys<ColumnsOf<S>>;
 
-export type RowsArgument<S, Input> = Iterable<UpdateArgument<S, Input>> | AsyncIterable<UpdateArgument<S, Input>>;
+type NewRow<S, Input> = CheckedAs<Row, Input, ExpectedRow<S, Input> & RequiredColumns<S, Input>>;
+
+export type RowsArgument<S, Input> = Iterable<NewRow<S, Input>> | AsyncIterable<NewRow<S, Input>>;
 
 type Search<S> = ((query: QueryIn<S>) => unknown) | Pick<Query, 'getRepository'>;
 

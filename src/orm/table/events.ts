@@ -11,11 +11,17 @@ import type { Table } from './table.js';
 import type { Writable } from '../../types/data.js';
 import type { QueryIn } from '../../types/result.js';
 import type { Untyped } from '../../types/scope.js';
+import type { ScopeNamed } from '../../types/tables.js';
 
 type Listener<Arguments extends unknown[]> = (event: ModelEvent<Table>, ...args: Arguments) => unknown;
 
-/** A table's events, with their listeners' arguments. A method of a table or behavior with such a name listens too. */
-export interface TableEvents<Scope = Untyped> {
+/**
+ * A table's events, with their listeners' arguments. A member of a table or behavior with such a name listens too.
+ *
+ * @example
+ * beforeSave: TableEvents<'Articles'>['Model.beforeSave'] = (event, article) => article.title !== '';
+ */
+export interface TableEvents<Of = Untyped, Scope = ScopeNamed<Of>> {
   /** `primary` is false for a query that loads or joins an association. */
   'Model.beforeFind': Listener<[query: QueryIn<Scope>, options: FindOptions, primary: boolean]>;
   /** May change the copy of the input that it is given. It cannot be async. */
