@@ -2,6 +2,7 @@ export { connect } from './connect.js';
 export type { ConnectOptions } from './orm/connect-options.js';
 export type { Orm } from './orm/orm.js';
 export type { TransactionOptions } from './db/options.js';
+export type { Sandbox } from './db/sandbox.js';
 export type { StatementReport } from './db/server.js';
 
 export { Table } from './orm/table/table.js';

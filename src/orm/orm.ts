@@ -1,7 +1,8 @@
 import type { Kysely } from 'kysely';
-import { joiningKysely } from '../db/joining-kysely.js';
+import { joiningKysely } from '../db/kysely/orm-db.js';
 import type { TransactionOptions } from '../db/options.js';
-import type { KyselyParts } from '../db/drivers/kysely.js';
+import type { KyselyParts } from '../db/kysely/user-pool.js';
+import type { Sandbox } from '../db/sandbox.js';
 import { checkChoice, show, toList } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { warnOnce } from '../sql/warn.js';
@@ -83,6 +84,26 @@ export class Orm<Classes = unknown> {
     for (const name of list) checkChoice(QueryError, 'withoutScope', 'scope', name, [...scopeNames.all]);
     if (typeof work !== 'function') throw new QueryError(`withoutScope: expected a function, got ${show(work)}.`);
     return scopeNames.lift(list, () => work());
+  }
+
+  /**
+   * For tests. Until the rollback, every call of this ORM runs in one transaction, from whatever async context it
+   * comes. The code under test still has its own transactions, retries and commit events. Calls take turns.
+   *
+   * @example
+   * await using sandbox = await orm.sandbox();
+   * await articles.saveOrFail(articles.newEntity({ title: 'Gone after this test' }));
+   */
+  async sandbox(): Promise<Sandbox> {
+    const { database, catalog } = this._context;
+    const { tables } = catalog;
+    const close = await database.openSandbox('sandbox');
+    let closing: Promise<void> | undefined;
+    // A change of the schema that was reflected meanwhile has been rolled back too.
+    const reflect = (): Promise<void> | void =>
+      catalog.tables === tables || database.isClosed ? undefined : catalog.refresh();
+    const rollback = (): Promise<void> => (closing ??= close().then(reflect));
+    return { rollback, [Symbol.asyncDispose]: rollback };
   }
 
   /**
