@@ -59,8 +59,6 @@ export abstract class TableDefinition {
   readonly #associations = new Map<string, Association>();
   readonly #events = new EventManager<TableEvents>(this._table, EVENT_NAMES);
   readonly #behaviors = new Behaviors(this._table);
-  /** Those that we join by ourselves, which users do not see. */
-  readonly #unlisted = new Map<string, Association>();
   readonly #conventionalTable: () => string;
   #table: string | undefined;
   /** @internal What `setPrimaryKey()` was given. */
@@ -334,13 +332,13 @@ export abstract class TableDefinition {
 
   /** Whether it declares an association of this name. */
   hasAssociation(name: string): boolean {
-    return this.#associations.has(name) || this.#unlisted.has(name);
+    return this.#associations.has(name);
   }
 
   /** An association by name, or by a path such as `Comments.Authors`. Each is also a property: `articles.Comments`. */
   getAssociation<S, Path extends string>(this: Scoped<S>, name: Path): NamedAssociation<S, Path>;
   getAssociation(name: string): Association {
-    const association = this.#associations.get(name) ?? this.#unlisted.get(name);
+    const association = this.#associations.get(name);
     if (association) return association;
     const [first, ...rest] = String(name).split('.');
     if (rest.length > 0) return this.getAssociation(first).getTarget().getAssociation(rest.join('.'));
@@ -350,16 +348,6 @@ export abstract class TableDefinition {
   /** Its associations, in the order in which they were declared. */
   associations(): Association[] {
     return [...this.#associations.values()];
-  }
-
-  /** @internal */
-  _unlistedName(what: string): string {
-    return `(${what} ${this.#unlisted.size + 1})`;
-  }
-
-  /** @internal */
-  _addUnlisted(association: Association): void {
-    this.#unlisted.set(association.getName(), association);
   }
 
   /** @internal A column by its name here or in the database. Settings take either, so that one class serves both. */
