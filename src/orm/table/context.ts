@@ -3,7 +3,7 @@ import type { Dialect } from '../../engines/dialect.js';
 import type { Entity } from '../../model/entity/entity.js';
 import type { Writer } from '../../write/writer.js';
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
-import type { Runner } from '../../model/query/runner.js';
+import type { EagerLoader } from '../../read/load/eager-loader.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Table } from './table.js';
 import type { Orm } from '../orm.js';
@@ -38,7 +38,7 @@ export interface Context {
   dialect: Dialect;
   catalog: Catalog;
   locator: TableLocator;
-  runner: Runner;
+  runner: EagerLoader;
   writer: Writer;
   filterStrategy: FilterStrategy;
   naming: 'camelCase' | undefined;
