@@ -10,7 +10,6 @@ import { prepare } from '../prepare/prepare.js';
 import type { Prepared } from '../prepare/prepared.js';
 import type { Explanation } from '../../model/query/explanation.js';
 import type { QueryCallback, RunOptions, StreamOptions } from '../../model/query/inputs.js';
-import type { Runner } from '../../model/query/runner.js';
 import { isPartial } from '../../sql/select.js';
 import { rangeOf } from '../../model/query/state.js';
 import type { Catalog } from '../../schema/catalog.js';
@@ -45,7 +44,7 @@ interface Call<Plan> extends Planned<Plan> {
 }
 
 /** Runs finds. Every query of a find is prepared and planned before its first statement is sent. */
-export class EagerLoader implements Runner {
+export class EagerLoader {
   constructor(private readonly context: Connected) {}
 
   all(query: Query<unknown>, options: RunOptions): Promise<unknown> {
@@ -83,24 +82,22 @@ export class EagerLoader implements Runner {
     const { database } = this.context;
     checkOptions(QueryError, path, options, ['signal', 'batchSize']);
     const size = checkWhole(QueryError, path, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
-    const call = await this.#plan(query, options, planStream);
+    const call = await database.read(path, () => this.#plan(query, options, planStream), signalOf(query, options));
     const { plan } = call.plan;
     const server = serverFor(database, call);
     // Under partitionBy() the range is each group's, and the plan has none of its own.
     let { limit: left = Infinity, offset } = isPartial(plan.range) ? rangeOf(call.find.state) : plan.range;
     let position: Stored[] | undefined;
-    while (left > 0) {
+    async function nextBatch(transaction: Session | undefined): Promise<unknown> {
       const limit = Math.min(size, left);
-      const results = await database.read(path, async (transaction) => {
-        const execution = executionOf(call, transaction ?? server);
-        const rows = await rowsAfter(plan, { limit, offset, withTies: false }, position, execution);
-        left = rows.length < limit ? 0 : left - limit;
-        offset = undefined;
-        position = positionIn(rows.at(-1) ?? [], plan.positions!);
-        return format(await objectsOf(plan, rows, undefined, execution), plan.formatters, execution);
-      });
-      yield* results as Iterable<unknown>;
+      const execution = executionOf(call, transaction ?? server);
+      const rows = await rowsAfter(plan, { limit, offset, withTies: false }, position, execution);
+      left = rows.length < limit ? 0 : left - limit;
+      offset = undefined;
+      position = positionIn(rows.at(-1) ?? [], plan.positions!);
+      return format(await objectsOf(plan, rows, undefined, execution), plan.formatters, execution);
     }
+    while (left > 0) yield* (await database.read(path, nextBatch, call.signal)) as Iterable<unknown>;
   }
 
   sql(query: Query<unknown>): string {
@@ -122,12 +119,13 @@ export class EagerLoader implements Runner {
     steps?: Step[],
   ): Promise<Result> {
     const { database } = this.context;
-    return database.read(query._path, (transaction) => {
+    const work = (transaction: Session | undefined): MaybePromise<Result> => {
       checkOptions(QueryError, query._path, options, RUN_OPTIONS);
       return andThen(this.#plan(query, options, make), (call) =>
         use(call.plan, executionOf(call, transaction ?? serverFor(database, call), steps)),
       );
-    });
+    };
+    return database.read(query._path, work, signalOf(query, options));
   }
 
   /** Gives a promise only where it must wait, which a small find would feel. */
@@ -143,6 +141,11 @@ export class EagerLoader implements Runner {
       }),
     );
   }
+}
+
+/** As far as it is known before the options are checked and the listeners have run. */
+function signalOf(query: Query<unknown>, options: RunOptions | null): AbortSignal | undefined {
+  return options?.signal ?? query._state.options.signal;
 }
 
 function executionOf({ find, values, signal }: Call<unknown>, session: Session, steps?: Step[]): Execution {
