@@ -1,6 +1,7 @@
 import { isPlainObject, toList } from '../../sql/check.js';
 import { type Fields, getOwn, setOwn } from '../../sql/object.js';
 import { warnOnce } from '../../sql/warn.js';
+import type { EntityFacts, InferredJson, Json, Original } from '../../types/entity.js';
 import { addErrors, type EntityErrors, errorsAt, errorsOf, hasErrors, hasOwnErrors } from './errors.js';
 import { toJsonFields } from './json.js';
 import { installMutators, type Mutators, NO_MUTATORS } from './mutators.js';
@@ -87,6 +88,11 @@ export class Entity extends Tracked {
   }
 
   /** A field as it was last read or saved. */
+  getOriginal<Self, Facts, Name extends string>(
+    this: Self & EntityFacts<Facts>,
+    field: Name,
+  ): Original<Self, Facts, Name>;
+  getOriginal(field: string): unknown;
   getOriginal(field: string): unknown {
     return copyOf(originalOf(this, field));
   }
@@ -121,6 +127,8 @@ export class Entity extends Tracked {
   }
 
   /** What `JSON.stringify()` writes: the fields that are not hidden, with bigints as text and bytes as Base64. */
+  toJSON<Self, Facts>(this: Self & EntityFacts<Facts>): Json<Self, Facts>;
+  toJSON<Self extends this>(): InferredJson<Self>;
   toJSON(): Fields {
     return toJsonFields(this, visibleFields(this));
   }

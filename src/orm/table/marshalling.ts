@@ -6,7 +6,10 @@ import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import type { DataArgument, Writable } from '../../types/data.js';
 import type { Scoped } from '../../types/scope.js';
+import type { Associating, OwnEntity } from '../../types/strict.js';
 import { TableValidating } from './validating.js';
+
+type Options<S, Named> = (MarshalOptions & Associating<S, Named>) | undefined;
 
 /** The part of a table that makes entities from input. */
 export abstract class TableMarshalling extends TableValidating {
@@ -26,17 +29,22 @@ export abstract class TableMarshalling extends TableValidating {
    */
   newEntity<S, Input>(this: Scoped<S>, data: DataArgument<S, Input>): Writable<S>;
   /** The same, with options that say which fields, associations and validator apply. */
-  newEntity<S, Input>(this: Scoped<S>, data: DataArgument<S, Input>, options: MarshalOptions | undefined): Writable<S>;
+  newEntity<S, Input, const Named = unknown>(
+    this: Scoped<S>,
+    data: DataArgument<S, Input>,
+    options: Options<S, Named>,
+  ): Writable<S>;
   newEntity(data: object, options: MarshalOptions = {}): Entity & Row {
     const marshaller = marshallerFor(this._table, options);
     return marshaller.patch(marshaller.create(), data);
   }
 
   /** An entity for each record, as `newEntity()` makes it. */
-  newEntities<S, Input>(
+  newEntities<S, Input>(this: Scoped<S>, data: readonly DataArgument<S, Input>[]): Writable<S>[];
+  newEntities<S, Input, const Named = unknown>(
     this: Scoped<S>,
     data: readonly DataArgument<S, Input>[],
-    options?: MarshalOptions,
+    options: Options<S, Named>,
   ): Writable<S>[];
   newEntities(data: readonly object[], options: MarshalOptions = {}): (Entity & Row)[] {
     const records = this.#list(data, 'objects');
@@ -47,13 +55,17 @@ export abstract class TableMarshalling extends TableValidating {
   }
 
   /** Sets untrusted input on an entity, as `newEntity()` does. */
-  patchEntity<Saved extends Entity, S, Input>(this: Scoped<S>, entity: Saved, data: DataArgument<S, Input>): Saved;
-  /** The same, with the options of `newEntity()`. */
-  patchEntity<Saved extends Entity, S, Input>(
+  patchEntity<Saved extends Entity, S, Input, Facts = unknown>(
     this: Scoped<S>,
-    entity: Saved,
+    entity: Saved & OwnEntity<S, Facts>,
     data: DataArgument<S, Input>,
-    options: MarshalOptions | undefined,
+  ): Saved;
+  /** The same, with the options of `newEntity()`. */
+  patchEntity<Saved extends Entity, S, Input, const Named = unknown, Facts = unknown>(
+    this: Scoped<S>,
+    entity: Saved & OwnEntity<S, Facts>,
+    data: DataArgument<S, Input>,
+    options: Options<S, Named>,
   ): Saved;
   patchEntity(entity: Entity, data: object, options: MarshalOptions = {}): Entity {
     return patchEntity(this._table, checkEntity(this._table, entity), data, options);
@@ -66,11 +78,11 @@ export abstract class TableMarshalling extends TableValidating {
    * @example
    * await comments.saveMany(comments.patchEntities(loaded, [{ id: 1, body: 'Edited' }, { body: 'New' }]));
    */
-  patchEntities<Saved extends Entity, S, Input>(
+  patchEntities<Saved extends Entity, S, Input, const Named = unknown, Facts = unknown>(
     this: Scoped<S>,
-    entities: readonly Saved[],
+    entities: readonly (Saved & OwnEntity<S, Facts>)[],
     data: readonly DataArgument<S, Input>[],
-    options?: MarshalOptions,
+    options?: Options<S, Named>,
   ): (Saved | Writable<S>)[];
   patchEntities(entities: readonly Entity[], data: readonly object[], options: MarshalOptions = {}): Entity[] {
     const held = this.#list(entities, 'entities').map((entity) => checkEntity(this._table, entity));
