@@ -16,6 +16,7 @@ import type { ConditionsArgument } from '../../types/clauses.js';
 import type { UpdateArgument } from '../../types/data.js';
 import type { Found, OptionsArgument } from '../../types/find.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
+import type { FinderArgument } from '../../types/strict.js';
 import type { TargetScope, TargetTable } from '../../types/tables.js';
 import { splitConditions } from './conditions.js';
 import { forward } from './forwarding.js';
@@ -84,7 +85,7 @@ export abstract class Association extends AssociationSettings {
    */
   find<S, const Options, Name extends string = 'all'>(
     this: Scoped<S>,
-    type?: Name,
+    type?: FinderArgument<S, Name>,
     options?: OptionsArgument<TargetScope<S>, Options>,
   ): Found<Entity & Row, TargetScope<S>, Name, Options>;
   find(type = 'all', options?: FindOptions): Query {

@@ -1,4 +1,5 @@
 import type { Entity } from '../entity/entity.js';
+import type { LinkArguments, MaybeScoped } from '../../types/strict.js';
 import { checkName } from '../../sql/check.js';
 import { ConfigurationError, MissingTableError } from '../../sql/errors.js';
 import { foreignKeyName, letters } from '../../sql/inflect.js';
@@ -106,6 +107,10 @@ export class BelongsToMany extends ToMany {
    * @example
    * await articles.Tags.replaceLinks(article, [red, green]);
    */
+  replaceLinks<S, Source, Target, const Named>(
+    this: MaybeScoped<S>,
+    ...given: LinkArguments<S, Source, Target, Named>
+  ): Promise<void>;
   replaceLinks(source: Entity, targets: readonly Entity[], options: SaveOptions = {}): Promise<void> {
     return this._replace(source, targets, options);
   }

@@ -1,4 +1,5 @@
 import type { Entity } from '../entity/entity.js';
+import type { LinkArguments, MaybeScoped } from '../../types/strict.js';
 import { checkName, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import type { Table } from '../../orm/table/table.js';
@@ -26,6 +27,10 @@ export class HasMany extends ToMany {
    * @example
    * await articles.Comments.replace(article, [first, second]);
    */
+  replace<S, Source, Target, const Named>(
+    this: MaybeScoped<S>,
+    ...given: LinkArguments<S, Source, Target, Named>
+  ): Promise<void>;
   replace(source: Entity, targets: readonly Entity[], options: SaveOptions = {}): Promise<void> {
     return this._replace(source, targets, options);
   }

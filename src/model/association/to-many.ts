@@ -8,6 +8,7 @@ import type { SaveOptions } from '../../write/options.js';
 import type { Callback } from '../../types/contain.js';
 import type { LoadedFor } from '../../types/find.js';
 import type { Scoped } from '../../types/scope.js';
+import type { LinkArguments, MaybeScoped } from '../../types/strict.js';
 import { Association } from './association.js';
 import type { AssociationOptions } from './settings.js';
 
@@ -47,6 +48,10 @@ export abstract class ToMany extends Association {
    * @example
    * await articles.Tags.link(article, [tag]);
    */
+  link<S, Source, Target, const Named>(
+    this: MaybeScoped<S>,
+    ...given: LinkArguments<S, Source, Target, Named>
+  ): Promise<void>;
   async link(source: Entity, targets: readonly Entity[], options: SaveOptions = {}): Promise<void> {
     this._checkWritable('link');
     await this.getSource()._context.writer.link(this, source, targets, options);
@@ -56,6 +61,10 @@ export abstract class ToMany extends Association {
    * Undoes `link()`. A belongsToMany deletes the junction rows. A hasMany sets the targets' foreign key to null, or
    * deletes them if it is dependent or the key cannot be null.
    */
+  unlink<S, Source, Target, const Named>(
+    this: MaybeScoped<S>,
+    ...given: LinkArguments<S, Source, Target, Named>
+  ): Promise<void>;
   async unlink(source: Entity, targets: readonly Entity[], options: SaveOptions = {}): Promise<void> {
     this._checkWritable('unlink');
     await this.getSource()._context.writer.unlink(this, source, targets, options);

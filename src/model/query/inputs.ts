@@ -1,10 +1,8 @@
-import type { AliasedExpression, Expression, ExpressionBuilder } from 'kysely';
+import type { AliasedExpression, Expression } from 'kysely';
 import type { Row } from '../entity/entity.js';
 import type { Query } from './query.js';
 import type { Table } from '../../orm/table/table.js';
-
-/** Kysely's expression builder, over any table and column. */
-export type Builder = ExpressionBuilder<Record<string, Row>, string>;
+import type { Builder } from '../../types/builder.js';
 
 /** A Kysely expression or `sql` fragment, or a function that builds one. */
 export type SqlExpression = Expression<unknown> | ((builder: Builder) => Expression<unknown>);

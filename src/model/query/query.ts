@@ -5,8 +5,9 @@ import { QueryError, RecordNotFoundError } from '../../sql/errors.js';
 import type { Table } from '../../orm/table/table.js';
 import type { NamesArgument } from '../../types/clauses.js';
 import type { Found, OptionsArgument } from '../../types/find.js';
-import type { AllOf, Formatted, Hydrated, Unhydrated } from '../../types/result.js';
+import type { AllOf, AsValue, Formatted, Hydrated, Unhydrated } from '../../types/result.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
+import type { FinderArgument } from '../../types/strict.js';
 import { type Clauses, clauseOf } from './builder/clause.js';
 import { warnOfFormatterMode } from './builder/ignored.js';
 import { Joining } from './builder/joining.js';
@@ -59,7 +60,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   /** Applies one more of the table's finders. */
   find<R, S, Name extends string, const Options>(
     this: Query<R, S>,
-    type: Name,
+    type: FinderArgument<S, Name>,
     options?: OptionsArgument<S, Options>,
   ): Found<R, S, Name, Options>;
   find(this: Query, type: string, options?: FindOptions): Query {
@@ -228,7 +229,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   }
 
   /** Part of Kysely's `Expression`. */
-  get expressionType(): Result | undefined {
+  get expressionType(): (Result & AsValue<Scope>) | undefined {
     return undefined;
   }
 

@@ -8,11 +8,12 @@ import { findList } from '../../model/query/result-finders.js';
 import { Cache } from '../../sql/cache.js';
 import { isPromise, show, toList } from '../../sql/check.js';
 import { ConfigurationError, QueryError, RecordNotFoundError } from '../../sql/errors.js';
-import type { ConditionsArgument } from '../../types/clauses.js';
+import type { TableConditionsArgument } from '../../types/clauses.js';
 import type { ContainArgument } from '../../types/contain.js';
 import type { Found, Got, Loaded, OptionsArgument } from '../../types/find.js';
 import type { EntityIn, QueryIn } from '../../types/result.js';
 import type { Scoped, TableScope } from '../../types/scope.js';
+import type { FinderArgument, KeyArgument } from '../../types/strict.js';
 import { TableDefinition } from './definition.js';
 
 /** The part of a table that reads rows. */
@@ -27,7 +28,7 @@ export abstract class TableFinding extends TableDefinition {
   find<S>(this: Scoped<S>): QueryIn<S>;
   find<S, const Options, Name extends string = 'all'>(
     this: Scoped<S>,
-    type: Name | undefined,
+    type: FinderArgument<S, Name> | undefined,
     options?: OptionsArgument<S, Options>,
   ): Found<Entity & Row, S, Name, Options>;
   find(type?: string, options?: FindOptions): Query {
@@ -46,10 +47,13 @@ export abstract class TableFinding extends TableDefinition {
   }
 
   /** The row with this primary key, which is a list if composite. Throws RecordNotFoundError if there is none. */
-  get<S>(this: Scoped<S>, key: unknown): Promise<EntityIn<TableScope<S>>>;
-  get<S, const Options>(
+  get<S, Names extends PropertyKey = never>(
     this: Scoped<S>,
-    key: unknown,
+    key: KeyArgument<S, Names>,
+  ): Promise<EntityIn<TableScope<S>>>;
+  get<S, const Options, Names extends PropertyKey = never>(
+    this: Scoped<S>,
+    key: KeyArgument<S, Names>,
     options: OptionsArgument<S, Options> | undefined,
   ): Promise<Got<TableScope<S>, Options>>;
   async get(key: unknown, options: FindOptions & { finder?: string } = {}): Promise<Entity & Row> {
@@ -75,7 +79,7 @@ export abstract class TableFinding extends TableDefinition {
   }
 
   /** Whether any row matches. */
-  exists<S, const Input>(this: Scoped<S>, conditions: ConditionsArgument<S, Input>): Promise<boolean>;
+  exists<S, const Input>(this: Scoped<S>, conditions: TableConditionsArgument<S, Input>): Promise<boolean>;
   async exists(conditions: Conditions): Promise<boolean> {
     return (
       (await this.find()

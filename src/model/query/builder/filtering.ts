@@ -18,6 +18,7 @@ import type {
 } from '../../../types/clauses.js';
 import type { Becomes } from '../../../types/result.js';
 import type { Scoped } from '../../../types/scope.js';
+import type { ScopeNamesArgument } from '../../../types/strict.js';
 import type { Conditions, Field } from '../inputs.js';
 import { warnOfTypesAndOverwrite } from './ignored.js';
 import { Selecting } from './selecting.js';
@@ -101,6 +102,7 @@ export abstract class Filtering extends Selecting {
    * @example
    * articles.find().withoutScope('softDelete').contain('Comments', (comments) => comments.withoutScope('softDelete'));
    */
+  withoutScope<S, const Names>(this: Scoped<S>, names: ScopeNamesArgument<S, Names>): this;
   withoutScope(names: string | readonly string[]): this {
     const known = this.getRepository()._scopes.all.map(({ name }) => name);
     const lifted = toList(names).map((name) => checkChoice(QueryError, this._path, 'scope', name, known));
