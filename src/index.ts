@@ -33,6 +33,7 @@ export type { Paginated } from './model/query/paginate.js';
 export type { Page, PageInfo } from './read/paging/page.js';
 
 export type { Tables, TypeOptions } from './types/scope.js';
+export type { EntityFacts } from './types/entity.js';
 export type { FindersOf } from './types/finders.js';
 export type { DatabaseTables } from './types/database.js';
 export type { AssociationsOf, EntityOf, QueryOf } from './types/tables.js';

@@ -9,6 +9,7 @@ import { warnOnce } from '../sql/warn.js';
 import type { Context } from './table/context.js';
 import type { DatabaseSchema } from '../types/database.js';
 import type { Scoped } from '../types/scope.js';
+import type { AllScopeNamesArgument } from '../types/strict.js';
 import type { AliasArgument, TableAt } from '../types/tables.js';
 
 /** A connection and its tables. `connect()` makes it. */
@@ -76,6 +77,7 @@ export class Orm<Classes = unknown> {
    * @example
    * const everyones = await orm.withoutScope('tenant', () => articles.find().count());
    */
+  withoutScope<T, const Names = string>(names: AllScopeNamesArgument<Names>, work: () => T | Promise<T>): Promise<T>;
   async withoutScope<T>(names: string | readonly string[], work: () => T | Promise<T>): Promise<T> {
     const { scopeNames, locator } = this._context;
     const list = toList(names);

@@ -17,6 +17,7 @@ import { ConfigurationError } from '../../sql/errors.js';
 import { camelCase, camelize, singularName } from '../../sql/inflect.js';
 import { warnOnce } from '../../sql/warn.js';
 import type { Table } from './table.js';
+import type { ScopeConditions } from '../../types/clauses.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
 import type { NamedAssociation } from '../../types/tables.js';
 import type { UndeclaredAssociations } from '../../types/untyped.js';
@@ -110,6 +111,12 @@ export abstract class TableDefinition {
    * @example
    * this.addScope('tenant', () => ({ tenant_id: currentTenant() }));
    */
+  addScope<S, const Input>(
+    this: Scoped<S>,
+    name: string,
+    conditions: () => ScopeConditions<S, Input> | null,
+    options?: ScopeOptions,
+  ): this;
   addScope(name: string, conditions: () => Conditions | null, options: ScopeOptions = {}): this {
     this._scopes.add(name, conditions, options);
     return this;

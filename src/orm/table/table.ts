@@ -10,10 +10,11 @@ import type {
 } from '../../write/options.js';
 import { changeAll } from '../../write/rows.js';
 import type { Conditions } from '../../model/query/inputs.js';
-import type { ConditionsArgument } from '../../types/clauses.js';
+import type { TableConditionsArgument } from '../../types/clauses.js';
 import type { UpdateArgument, Writable } from '../../types/data.js';
 import type { EntityIn } from '../../types/result.js';
 import type { Scoped } from '../../types/scope.js';
+import type { Associating, MaybeScoped, OwnEntity } from '../../types/strict.js';
 import type { ColumnName, RowsArgument, SearchArgument } from '../../types/writes.js';
 import { TableMarshalling } from './marshalling.js';
 
@@ -39,11 +40,21 @@ export class Table extends TableMarshalling {
    * const article = articles.newEntity({ title: 'Views' });
    * if (!(await articles.save(article))) console.log(article.getErrors());
    */
+  save<Saved extends Entity, S = unknown, Facts = unknown, const Named = unknown>(
+    this: MaybeScoped<S>,
+    entity: Saved & OwnEntity<S, Facts>,
+    options?: SaveOptions & Associating<S, Named>,
+  ): Promise<Saved | false>;
   async save<Saved extends Entity>(entity: Saved, options: SaveOptions = {}): Promise<Saved | false> {
     return (await this._context.writer.save(this, [entity], options)) ? false : entity;
   }
 
   /** Like `save()`, but throws PersistenceFailedError where that gives `false`. */
+  saveOrFail<Saved extends Entity, S = unknown, Facts = unknown, const Named = unknown>(
+    this: MaybeScoped<S>,
+    entity: Saved & OwnEntity<S, Facts>,
+    options?: SaveOptions & Associating<S, Named>,
+  ): Promise<Saved>;
   async saveOrFail<Saved extends Entity>(entity: Saved, options: SaveOptions = {}): Promise<Saved> {
     return orFail(await this._context.writer.save(this, [entity], options), entity);
   }
@@ -54,11 +65,21 @@ export class Table extends TableMarshalling {
    * @example
    * await comments.saveMany(comments.newEntities([{ body: 'First' }, { body: 'Second' }]));
    */
+  saveMany<Saved extends Entity, S = unknown, Facts = unknown, const Named = unknown>(
+    this: MaybeScoped<S>,
+    entities: (Saved & OwnEntity<S, Facts>)[],
+    options?: SaveOptions & Associating<S, Named>,
+  ): Promise<Saved[] | false>;
   async saveMany<Saved extends Entity>(entities: Saved[], options: SaveOptions = {}): Promise<Saved[] | false> {
     return (await this._context.writer.save(this, entities, options, true)) ? false : entities;
   }
 
   /** Like `saveMany()`, but throws a PersistenceFailedError that has the entity at fault. */
+  saveManyOrFail<Saved extends Entity, S = unknown, Facts = unknown, const Named = unknown>(
+    this: MaybeScoped<S>,
+    entities: (Saved & OwnEntity<S, Facts>)[],
+    options?: SaveOptions & Associating<S, Named>,
+  ): Promise<Saved[]>;
   async saveManyOrFail<Saved extends Entity>(entities: Saved[], options: SaveOptions = {}): Promise<Saved[]> {
     return orFail(await this._context.writer.save(this, entities, options, true), entities);
   }
@@ -70,10 +91,11 @@ export class Table extends TableMarshalling {
    * @example
    * const tag = await tags.findOrCreate({ name: 'sql' }, (created) => void (created.colour = 'blue'));
    */
+  findOrCreate<S, const Input>(this: Scoped<S>, search: SearchArgument<S, Input>): Promise<EntityIn<S>>;
   findOrCreate<S, const Input>(
     this: Scoped<S>,
     search: SearchArgument<S, Input>,
-    callback?: ((entity: Writable<S>) => unknown) | null,
+    callback: ((entity: Writable<S>) => unknown) | null | undefined,
     options?: FindOrCreateOptions,
   ): Promise<EntityIn<S>>;
   findOrCreate(
@@ -90,11 +112,21 @@ export class Table extends TableMarshalling {
    * @example
    * await articles.delete(await articles.get(1));
    */
+  delete<S, Facts>(
+    this: MaybeScoped<S>,
+    entity: Entity & OwnEntity<S, Facts>,
+    options?: DeleteOptions,
+  ): Promise<boolean>;
   async delete(entity: Entity, options: DeleteOptions = {}): Promise<boolean> {
     return !(await this._context.writer.delete(this, [entity], options));
   }
 
   /** Like `delete()`, but throws RecordNotFoundError or PersistenceFailedError where that gives `false`. */
+  deleteOrFail<S, Facts>(
+    this: MaybeScoped<S>,
+    entity: Entity & OwnEntity<S, Facts>,
+    options?: DeleteOptions,
+  ): Promise<true>;
   async deleteOrFail(entity: Entity, options: DeleteOptions = {}): Promise<true> {
     return orFail(await this._context.writer.delete(this, [entity], options), true);
   }
@@ -105,11 +137,21 @@ export class Table extends TableMarshalling {
    * @example
    * await comments.deleteMany(await comments.find().where({ approved: false }).toArray());
    */
+  deleteMany<Gone extends Entity, S = unknown, Facts = unknown>(
+    this: MaybeScoped<S>,
+    entities: (Gone & OwnEntity<S, Facts>)[],
+    options?: DeleteOptions,
+  ): Promise<Gone[] | false>;
   async deleteMany<Gone extends Entity>(entities: Gone[], options: DeleteOptions = {}): Promise<Gone[] | false> {
     return (await this._context.writer.delete(this, entities, options, true)) ? false : entities;
   }
 
   /** Like `deleteMany()`, but throws where that gives `false`, as `deleteOrFail()` does. */
+  deleteManyOrFail<Gone extends Entity, S = unknown, Facts = unknown>(
+    this: MaybeScoped<S>,
+    entities: (Gone & OwnEntity<S, Facts>)[],
+    options?: DeleteOptions,
+  ): Promise<Gone[]>;
   async deleteManyOrFail<Gone extends Entity>(entities: Gone[], options: DeleteOptions = {}): Promise<Gone[]> {
     return orFail(await this._context.writer.delete(this, entities, options, true), entities);
   }
@@ -150,7 +192,7 @@ export class Table extends TableMarshalling {
   updateAll<S, Fields, const Input>(
     this: Scoped<S>,
     fields: UpdateArgument<S, Fields>,
-    conditions: ConditionsArgument<S, Input>,
+    conditions: TableConditionsArgument<S, Input>,
     options?: BulkOptions,
   ): Promise<number>;
   updateAll(fields: Row, conditions: Conditions, options: BulkOptions = {}): Promise<number> {
@@ -165,7 +207,7 @@ export class Table extends TableMarshalling {
    */
   deleteAll<S, const Input>(
     this: Scoped<S>,
-    conditions: ConditionsArgument<S, Input>,
+    conditions: TableConditionsArgument<S, Input>,
     options?: BulkOptions,
   ): Promise<number>;
   deleteAll(conditions: Conditions, options: BulkOptions = {}): Promise<number> {
