@@ -188,6 +188,17 @@ export abstract class TableDefinition {
     return this.#schema;
   }
 
+  /**
+   * Columns that are never selected, written or typed: one that is about to be dropped, or a `tsvector`.
+   *
+   * @example
+   * this.setIgnoredColumns(['legacy_slug', 'search']);
+   */
+  setIgnoredColumns(names: readonly string[]): this {
+    this.#schema.ignore(names);
+    return this;
+  }
+
   /** For a view, or a table that declares none. Its values must be unique and never null. */
   setPrimaryKey(key: Key): this {
     this._givenKey = checkNames(ConfigurationError, this.#alias, 'primary key', key);
