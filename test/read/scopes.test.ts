@@ -196,6 +196,16 @@ eachEngine('scopes in reads', (db) => {
     await expect(query.count()).rejects.toThrow(/the scope 'tenant' gave undefined/);
   });
 
+  test('are read anew for a subquery in an expression that is kept', async () => {
+    const orm = await db.connect(scoped);
+    const kept = await orm.withoutScope('tenant', () => sql`${orm.get('Authors').find().select('id')}`);
+    const query = articles(orm).withoutScope('tenant').where({ 'author_id IN': kept });
+    const raw = sql`select id from ${kept} as known`;
+    expect(ids(await as(1, () => query.toArray()))).toEqual([1, 2, 3, 5, 6, 7]);
+    expect(ids(await as(2, () => query.toArray()))).toEqual([4]);
+    expect(ids((await as(2, () => raw.execute(orm.db))).rows)).toEqual([2]);
+  });
+
   test('cannot be stood in for by a selected field, a replaced column or a joined table', async () => {
     const orm = await db.connect(scoped);
     const queries = [

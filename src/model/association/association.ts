@@ -23,7 +23,7 @@ import { forward } from './forwarding.js';
 import { asKey, KeyChoice, type KeyQuestion, namesOf } from './keys.js';
 import { type Key, KnownLink, type Link } from './link.js';
 import { AssociationSettings, type ClassName } from './settings.js';
-import { conditionsFor } from './source-conditions.js';
+import { conditionsFor, tieToSource } from './source-conditions.js';
 
 export type { Key, Link } from './link.js';
 export type { AssociationOptions } from './settings.js';
@@ -124,7 +124,7 @@ export abstract class Association extends AssociationSettings {
     // Conditions of our own must not get empty ones past the table's guard.
     if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
     const query = this._query(this._path, false);
-    if (this._awaitsSource(query)) this._replaceConditions(query, conditionsFor(this));
+    tieToSource(this, query, () => conditionsFor(this));
     const { conditions: own, joins, matching, having, limit, offset, page } = query._state;
     if (joins.length + matching.length + having.length > 0 || (limit ?? offset ?? page) !== undefined)
       this._refuse(`${method}() cannot obey a finder that joins, groups or limits. Call it on the target's table.`);
@@ -254,7 +254,8 @@ export abstract class Association extends AssociationSettings {
     if (isContained) this._limit(query);
     if (finder !== undefined) applyFinder(query, finder);
     if (conditions !== undefined) {
-      // Where the finder joins a table under the source's alias, the conditions mean that one, and are never replaced.
+      // If the finder joins a table under the source's alias, the conditions mean that one. In a list of their own,
+      // tieToSource() does not find them.
       const isOwn = finder !== undefined && joinsAny(query._state, this.getSource()._aliases);
       query._state.conditions = [...query._state.conditions, isOwn ? [conditions] : conditions];
     }
@@ -275,8 +276,8 @@ export abstract class Association extends AssociationSettings {
 
   /** @internal A belongsTo gives the targets that a source could have, and the other kinds those that one has. */
   protected _finish(query: Query): void {
-    if (this._via() || !this._awaitsSource(query)) return;
-    this._replaceConditions(query, this._kind === 'belongsTo' ? splitConditions(this).target : conditionsFor(this));
+    if (this._via()) return;
+    tieToSource(this, query, () => (this._kind === 'belongsTo' ? splitConditions(this).target : conditionsFor(this)));
   }
 
   /** @internal Whether its conditions name the source, as `{ 'Comments.kind': 'article' }` does in a belongsTo. */
@@ -288,16 +289,6 @@ export abstract class Association extends AssociationSettings {
       this.#named = { conditions, hasSource: source.length + correlated.length > 0 };
     }
     return this.#named.hasSource;
-  }
-
-  /** @internal Whether a query that `_query()` made has conditions on the source, which it has yet to be tied to. */
-  _awaitsSource({ _state: state }: Query): boolean {
-    return state.conditions.includes(this._options.conditions) && this._namesSource();
-  }
-
-  /** @internal */
-  _replaceConditions({ _state: state }: Query, conditions: Conditions): void {
-    state.conditions = state.conditions.map((one) => (one === this._options.conditions ? conditions : one));
   }
 
   /** @internal */

@@ -161,7 +161,6 @@ export class BelongsToMany extends ToMany {
 
   /** @internal Joins the junction if the query names it, and has not joined it in some way of its own. */
   protected override _finish(query: Query): void {
-    const needsSource = this._awaitsSource(query);
     super._finish(query);
     const [association] = this._generated();
     if (!association) return;
@@ -171,7 +170,7 @@ export class BelongsToMany extends ToMany {
       path.includes(alias) ||
       (target.hasAssociation(path[0]) && target.getAssociation(path[0])._keysIfRight()?.junction?.table === junction);
     if (state.matching.some(leadsThere) || state.joins.some((join) => wordsIn(join.target).includes(alias))) return;
-    if (needsSource || this.#namesJunction(query))
+    if (this._namesSource() || this.#namesJunction(query))
       state.matching = [...state.matching, { kind: 'inner', path: [alias], options: {}, association }];
   }
 

@@ -6,6 +6,7 @@ import { and, join, type Sql, sql, text, toNode } from '../../sql/fragment.js';
 import { getOwn } from '../../sql/object.js';
 import { ConditionParser, keysMatch } from '../query/conditions.js';
 import type { Conditions } from '../query/inputs.js';
+import type { Query } from '../query/query.js';
 import { Resolver } from '../query/resolver.js';
 import { Source } from '../query/source.js';
 import type { Association } from './association.js';
@@ -62,6 +63,12 @@ export function conditionsFor(association: Association, row?: object): Condition
     const linked = keysMatch(child.columns(childKey), source.columns(sourceKey));
     return sql`exists (select 1 from ${source.table} where ${and([...linked, ...conditions])})`;
   });
+}
+
+/** If an association's conditions name its source, puts others in their place in a query that it has made. */
+export function tieToSource(association: Association, { _state: state }: Query, replacement: () => Conditions): void {
+  const at = association._namesSource() ? state.conditions.indexOf(association.getConditions()) : -1;
+  if (at >= 0) state.conditions = state.conditions.with(at, replacement());
 }
 
 /** A table of one row. The union with an empty select gives each value its column's type and collation. */

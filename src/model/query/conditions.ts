@@ -1,34 +1,20 @@
+import type { Dialect } from '../../engines/dialect.js';
+import type { Column } from '../../schema/column.js';
+import { encode, tryEncode } from '../../schema/encode.js';
 import type { Row } from '../entity/entity.js';
 import type { Table } from '../../orm/table/table.js';
 import { and, FALSE, or, type Sql, sql, text, TRUE } from '../../sql/fragment.js';
 import { placeholderFor, Parameter } from '../../sql/parameters.js';
-import { unknownName } from '../../sql/check.js';
+import { show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
-import { comparisonOf, refusal } from './comparison.js';
 import { type Comparison, type Condition, parseConditions } from './condition-tree.js';
 import { nodeOf } from './expression.js';
 import type { Resolver } from './resolver.js';
 import type { Term } from './source.js';
 
-const OPERATORS = [
-  '=',
-  '!=',
-  '<>',
-  '<',
-  '<=',
-  '>',
-  '>=',
-  'IS',
-  'IS NOT',
-  'IN',
-  'NOT IN',
-  'LIKE',
-  'NOT LIKE',
-  'ILIKE',
-  'NOT ILIKE',
-  'BETWEEN',
-  'NOT BETWEEN',
-];
+const OPERATORS = ['=', '!=', '<>', '<', '<=', '>', '>=', 'IS', 'IS NOT'].concat(
+  ['IN', 'LIKE', 'ILIKE', 'BETWEEN'].flatMap((word) => [word, `NOT ${word}`]),
+);
 
 /** A column that a top-level condition pins to one value, which is a constant unless `to` is set. */
 export interface Equality {
@@ -95,6 +81,49 @@ export class ConditionParser {
     const compare = comparisonOf(source.dialect, term.column, operator, key, path);
     return value instanceof Parameter ? placeholderFor(value, term.sql, compare) : compare(term.sql, value);
   }
+}
+
+function refusal(path: string, expected: string, key: string, value: unknown): QueryError {
+  return new QueryError(`${path}: expected ${expected} for ${show(key)}, got ${show(value)}.`);
+}
+
+/** Gives what makes a comparison's SQL from its value, which a plan runs on each call. `key` is for messages. */
+function comparisonOf(
+  { values: engine }: Dialect,
+  column: Column | undefined,
+  operator: string,
+  key: string,
+  path: string,
+): (subject: Sql, value: unknown) => Sql {
+  if (operator === 'IN') {
+    const name = show(key);
+    return (subject, value) => {
+      const list: unknown[] = Array.isArray(value) || value instanceof Set ? [...value] : [value];
+      const stored = list.filter((item) => item !== null).map((item) => encode(item, column, path, name));
+      const listed = stored.length > 0 ? engine.isOneOf(subject, stored, column) : FALSE;
+      // A null in the list matches NULL, where SQL's own would make NOT IN match nothing.
+      return stored.length < list.length ? or([listed, sql`${subject} is null`]) : listed;
+    };
+  }
+  if (operator === 'LIKE' || operator === 'ILIKE') {
+    return (subject, value) => {
+      if (typeof value !== 'string') throw refusal(path, 'a pattern as text', key, value);
+      return engine.like(subject, value, column, operator === 'ILIKE');
+    };
+  }
+  const bare = key.replace(/ ?=$/, '');
+  const name = show(bare);
+  return (subject, value) => {
+    if (value === null) {
+      if (operator !== '=' && operator !== '<>') throw refusal(path, 'a value other than null', key, value);
+      return sql`${subject} is ${text(operator === '=' ? 'null' : 'not null')}`;
+    }
+    if (Array.isArray(value) && operator === '=' && tryEncode(value, column) === undefined) {
+      const { message } = refusal(path, 'one value', key, value);
+      throw new QueryError(`${message} For a list, write ${show(`${bare} IN`)}.`);
+    }
+    return engine.compare(subject, text(operator), encode(value, column, path, name), column);
+  };
 }
 
 /** Empty groups fold to TRUE, which is how `deleteAll()` knows them. */

@@ -11,7 +11,7 @@ import {
 import type { Dialect } from '../../engines/dialect.js';
 import { isPlaceholder, join, partsOf, type Sql, sql, text, toNode } from '../../sql/fragment.js';
 import { QueryError } from '../../sql/errors.js';
-import { closingBracket, outline, withoutBrackets, withoutLiterals } from './outline.js';
+import { closingBracket, outline, withoutBrackets, withoutLiterals } from '../../sql/outline.js';
 import type { Resolver } from './resolver.js';
 import { aliasesIn, aliasesOf } from './subquery-aliases.js';
 

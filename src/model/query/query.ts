@@ -17,7 +17,7 @@ import { callFinder } from './finders.js';
 import type { FindOptions, LockOptions, RunOptions, StreamOptions } from './inputs.js';
 import { paginate, type Paginated, type PaginateSettings } from './paginate.js';
 import { nestsRows } from './result-finders.js';
-import type { Runner } from './runner.js';
+import type { EagerLoader } from '../../read/load/eager-loader.js';
 import { emptyState, type QueryState, rangeOf } from './state.js';
 
 const NO_OPTIONS: RunOptions = Object.freeze({});
@@ -34,15 +34,17 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   /** @internal */
   _path: string;
   readonly #table: Table;
-  readonly #runner: Runner;
 
   /** @internal */
-  constructor(table: Table, runner: Runner, state = emptyState(), path = table.getAlias()) {
+  constructor(table: Table, state = emptyState(), path = table.getAlias()) {
     super();
     this.#table = table;
-    this.#runner = runner;
     this._state = state;
     this._path = path;
+  }
+
+  get #runner(): EagerLoader {
+    return this.#table._context.runner;
   }
 
   /** The table that is being searched. */
@@ -54,7 +56,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   clone(): Query<Result, Scope> {
     const state = { ...this._state };
     state.options = { ...state.options };
-    return new Query<Result, Scope>(this.#table, this.#runner, state, this._path);
+    return new Query<Result, Scope>(this.#table, state, this._path);
   }
 
   /** Applies one more of the table's finders. */
@@ -235,7 +237,17 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
 
   /** Part of Kysely's `Expression`. */
   toOperationNode(): OperationNode {
-    return this.#runner.subquery(this.clone());
+    const query = this.clone();
+    const build = (): OperationNode => this.#runner.subquery(query.clone());
+    const scopes = this.#table._context.scopeNames.all;
+    // Building it may make the first table that has a scope.
+    const node = scopes.size === 0 && build();
+    if (node && scopes.size === 0) return node;
+    // An expression may be kept, and used by another tenant's call. So its SQL is made anew whenever it is read.
+    return Object.defineProperty({ kind: 'RawNode', sqlFragments: ['', ''] } as OperationNode, 'parameters', {
+      enumerable: true,
+      get: () => [build()],
+    });
   }
 
   /** @internal Runs this very query, cut to its first row, which spares `get()` a copy. */

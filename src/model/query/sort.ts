@@ -79,15 +79,6 @@ function parseOne(given: unknown, resolver: Resolver): OrderTerm[] {
   return isPair ? [withDirection(input[0], input[1])] : input.flatMap((item) => parseOne(item, resolver));
 }
 
-/** The same order from its end. */
-export function reversed(order: readonly OrderTerm[]): OrderTerm[] {
-  return order.map((item) => ({
-    ...item,
-    descending: !item.descending,
-    nulls: item.nulls && (item.nulls === 'first' ? 'last' : 'first'),
-  }));
-}
-
 /** In `sort` a later mention of a column changes its direction. `baseSort` adds only the columns that are missing. */
 export function parseSort(sort: readonly unknown[], baseSort: readonly unknown[], resolver: Resolver): OrderTerm[] {
   const order = new Map<Term, OrderTerm>();

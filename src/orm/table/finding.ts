@@ -32,7 +32,7 @@ export abstract class TableFinding extends TableDefinition {
     options?: OptionsArgument<S, Options>,
   ): Found<Entity & Row, S, Name, Options>;
   find(type?: string, options?: FindOptions): Query {
-    const query = new Query(this._table, this._context.runner);
+    const query = new Query(this._table);
     return type === undefined && options === undefined ? query : query.find(type ?? 'all', options);
   }
 
@@ -57,7 +57,7 @@ export abstract class TableFinding extends TableDefinition {
     options: OptionsArgument<S, Options> | undefined,
   ): Promise<Got<TableScope<S>, Options>>;
   async get(key: unknown, options: FindOptions & { finder?: string } = {}): Promise<Entity & Row> {
-    const known = this._context.catalog.withKnownTables(this.#readKey);
+    const known = this._context.catalog.withCurrentSchema(this.#readKey);
     const conditions = this.#conditionsFor(isPromise(known) ? await known : known, key);
     const row = firstOf(await this.find(options?.finder, options).where(conditions)._firstRows());
     if (row === null) throw new RecordNotFoundError(`${this.getAlias()}: there is no row with the key ${show(key)}.`);
@@ -81,13 +81,10 @@ export abstract class TableFinding extends TableDefinition {
   /** Whether any row matches. */
   exists<S, const Input>(this: Scoped<S>, conditions: TableConditionsArgument<S, Input>): Promise<boolean>;
   async exists(conditions: Conditions): Promise<boolean> {
-    return (
-      (await this.find()
-        .where(conditions)
-        .select({ found: sql`1` })
-        .disableHydration()
-        .first()) !== null
-    );
+    const query = this.find()
+      .where(conditions)
+      .select({ found: sql`1` });
+    return (await query.disableHydration().first()) !== null;
   }
 
   /** Loads associations into entities or rows that were read before, and gives those back. */

@@ -1,9 +1,10 @@
 import type { Association } from '../../model/association/association.js';
 import { generatedAssociation } from '../../model/association/generated.js';
 import type { Link } from '../../model/association/link.js';
+import { tieToSource } from '../../model/association/source-conditions.js';
 import { CONTAIN_OPTIONS, MAX_CONTAIN_DEPTH, tooDeep } from '../../model/query/contain.js';
 import type { ContainOptions } from '../../model/query/inputs.js';
-import { isPartial } from '../../model/query/select.js';
+import { isPartial } from '../../sql/select.js';
 import { type ContainEntry, type MatchEntry, NONE } from '../../model/query/state.js';
 import { unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
@@ -21,10 +22,19 @@ import {
   type Prepared,
 } from './prepared.js';
 import { applyScopes } from './scopes.js';
-import { ownKeyLink, tiedToSource, tieToParent } from './source-conditions.js';
+import { ownKeyLink, whenApart, whenJoined } from './source-conditions.js';
 
 /** A query whose associations are being prepared. */
 type Parent = Pick<Prepared, 'path' | 'table' | 'state'>;
+
+/**
+ * What an association's rows are wanted for.
+ * - `contain`: to be joined or loaded, as its strategy says.
+ * - `load`: for parents that were read before, so nothing can be joined.
+ * - `step`: to be joined as `contain()` would load them, for a via, an aggregate or a match within the limit.
+ * - `whole`: to be joined without the limit, for a match on a via.
+ */
+type Use = 'contain' | 'load' | 'step' | 'whole';
 
 export function* prepare(query: Query, depth = 0): Steps<Prepared> {
   const events = query.getRepository().getEventManager();
@@ -54,17 +64,11 @@ export function* prepareBelow(query: Query, depth: number, canJoin: boolean): St
     const present = byAssociation(state.matching.filter(({ kind }) => kind !== 'absent'));
     for (const entries of [...present, ...absent]) joined.push(yield* prepareMatch(parent, entries, depth + 1));
   }
+  const use = canJoin ? 'contain' : 'load';
   for (const entries of byAssociation(state.contain)) {
     const association = associationOf(parent, entries[0].path[0]);
     const options = ownOptions(entries);
-    const one = yield* prepareLoaded(
-      parent,
-      association,
-      options,
-      depth + 1,
-      canJoin ? 'contain' : 'load',
-      passedDown(entries),
-    );
+    const one = yield* prepareLoaded(parent, association, options, depth + 1, use, passedDown(entries));
     if (one.strategy === 'join' && canJoin) joined.push(asJoined(one, options));
     else loaded.push(one);
   }
@@ -126,36 +130,32 @@ function* prepareChild(query: Query, link: Link, depth: number): Steps<Prepared>
   return child;
 }
 
-/** @param use `contain` joins it if its strategy says so, and `step` wherever a plain join gives the same rows. */
 function* prepareLoaded(
   parent: Parent,
   association: Association,
   options: readonly ContainOptions[],
   depth: number,
-  use: 'contain' | 'load' | 'step',
+  use: Use,
   nested: readonly ContainEntry[] = NONE,
 ): Steps<Loaded> {
   const { finder, strategy: asked } = mergedOptions(options);
   const link = linkOf(association);
   const path = `${parent.path}.${association.getName()}`;
-  const query = association._query(path, true, finder);
+  const query = association._query(path, use !== 'whole', finder);
   query._state.hydrate &&= parent.state.hydrate;
   if (nested.length > 0) query._state.contain = [...query._state.contain, ...nested];
   yield* applyOptions(query, options);
-  const strategy = association._strategyFor(asked, isSorted(query._state));
+  const strategy = use === 'whole' ? 'join' : association._strategyFor(asked, isSorted(query._state));
   const child = yield* prepareChild(query, link, depth);
-  if (association._via()) child.via = yield* prepareVia({ ...parent, path }, association, depth);
+  const steps = association._via()?.map((step) => step.getName());
+  if (steps)
+    child.via = yield* prepareSteps({ ...parent, path, table: association.getSource() }, steps, NONE, depth + 1);
   const loaded: Loaded = { association, link, child, strategy };
-  if (!association._awaitsSource(query)) return loaded;
-  if (use === 'step' ? needsSubquery(loaded) : use === 'load' || strategy !== 'join')
-    return tiedToSource(loaded, query);
-  tieToParent(association, query, use === 'step');
+  tieToSource(association, query, () => {
+    const isJoined = use === 'contain' ? strategy === 'join' : use === 'step' && !needsSubquery(loaded);
+    return isJoined ? whenJoined(association, child, use === 'step') : whenApart(loaded);
+  });
   return loaded;
-}
-
-function prepareVia(parent: Parent, association: Association, depth: number): Steps<Loaded[]> {
-  const names = association._via()!.map((step) => step.getName());
-  return prepareSteps({ ...parent, table: association.getSource() }, names, NONE, depth + 1);
 }
 
 /** The associations along a path, each as `contain()` would load it. The options are for the last. */
@@ -204,7 +204,7 @@ function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: nu
   if (within) checkJoinable(alone(query), isLimited, advice);
   const child = yield* prepareChild(query, link, depth);
   if (!within) checkJoinable(child, isLimited, advice);
-  if (association._awaitsSource(query)) tieToParent(association, query, false);
+  tieToSource(association, query, () => whenJoined(association, child, false));
   const role = kinds.includes('absent') ? 'absent' : kinds.includes('matching') ? 'matching' : 'filter';
   const type = kinds.every((kind) => kind === 'left') ? 'left' : 'inner';
   return { association, link, child, role, type, within, withinLimit: entries.some((entry) => entry.withinLimit) };
@@ -223,15 +223,8 @@ function* prepareWithin(
   entries: readonly MatchEntry[],
   depth: number,
 ): Steps<Loaded | undefined> {
-  if (!entries.some(({ withinLimit }) => withinLimit)) {
-    if (!association._via()) return undefined;
-    const path = `${parent.path}.${association.getName()}`;
-    const query = association._query(path, false);
-    const child = yield* prepare(query, depth);
-    child.via = yield* prepareVia({ ...parent, path }, association, depth);
-    const whole: Loaded = { association, link: linkOf(association), child, strategy: 'join' };
-    return association._awaitsSource(query) ? tiedToSource(whole, query) : whole;
-  }
+  if (!entries.some(({ withinLimit }) => withinLimit))
+    return association._via() && (yield* prepareLoaded(parent, association, NONE, depth, 'whole'));
   const loaded = yield* prepareLoaded(parent, association, NONE, depth, 'step');
   if (!needsSubquery(loaded)) return undefined;
   if (entries.every(({ withinLimit }) => withinLimit) || !isPartial(childRange(loaded))) return loaded;

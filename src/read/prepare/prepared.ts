@@ -2,13 +2,11 @@ import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
 import type { LoaderStrategy } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
-import { isPartial, type RowRange } from '../../model/query/select.js';
+import { isPartial, type RowRange } from '../../sql/select.js';
 import { type AggregateField, type Formatter, NONE, type QueryState, rangeOf } from '../../model/query/state.js';
 import type { Table } from '../../orm/table/table.js';
 import type { Parameter, ParameterList } from '../../sql/parameters.js';
 import { QueryError } from '../../sql/errors.js';
-
-export type TableFacts = Table;
 
 /** A query on which every finder, callback and listener has run, as on all the queries below it. */
 export interface Prepared {
