@@ -121,7 +121,7 @@ export abstract class Association extends AssociationSettings {
 
   #within(method: string, conditions: Conditions, options: { all?: boolean }): Conditions {
     this._checkWritable(`run ${method}()`);
-    // Conditions of our own must not get empty ones past the table's guard.
+    // The table refuses empty conditions, and would no longer see them as empty once ours were added.
     if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
     const query = this._query(this._path, false);
     tieToSource(this, query, () => conditionsFor(this));
@@ -179,7 +179,7 @@ export abstract class Association extends AssociationSettings {
     return foreignKeyName(this._kind === 'belongsTo' ? this.getName() : this.getSource().getTable());
   }
 
-  /** @internal A getter does not report keys that are wrong. A find does. */
+  /** @internal For getters, which give what was set if the keys are wrong, and leave the error to a find. */
   protected _keyInUse(given: Key | undefined, pick: (link: Link) => Link['childKey']): Key | undefined {
     if (given !== undefined && !this.getSource()._context.naming) return given;
     const link = this._keysIfRight();
@@ -204,7 +204,7 @@ export abstract class Association extends AssociationSettings {
     return typeof key === 'string' ? key : names;
   }
 
-  /** @internal */
+  /** @internal Refuses an option about keys or the target where a `via` gives those. */
   protected _checkHasKeys(_option: string): void {}
 
   /** @internal */
@@ -266,7 +266,7 @@ export abstract class Association extends AssociationSettings {
     return query;
   }
 
-  /** @internal The query for the children of no parent in particular. */
+  /** @internal The query of `find()` and `exists()`, which has no parent and no limit. */
   protected _ownQuery(): Query {
     const query = this._query(this._path, false);
     if (this._options.conditions !== undefined || this._kind === 'belongsToMany')
@@ -274,7 +274,7 @@ export abstract class Association extends AssociationSettings {
     return query;
   }
 
-  /** @internal A belongsTo gives the targets that a source could have, and the other kinds those that one has. */
+  /** @internal Runs after the listeners. A belongsTo gives every row that could be referred to, whatever the source. */
   protected _finish(query: Query): void {
     if (this._via()) return;
     tieToSource(this, query, () => (this._kind === 'belongsTo' ? splitConditions(this).target : conditionsFor(this)));
@@ -296,16 +296,16 @@ export abstract class Association extends AssociationSettings {
     return undefined;
   }
 
-  /** @internal */
+  /** @internal Gives a query the limit per parent, if there is one. */
   protected _limit(_query: Query): void {}
 
-  /** @internal */
+  /** @internal The keys, for a write. A find checks the properties only when it is planned. */
   _link(): Link {
     this._checkProperties();
     return this._keys();
   }
 
-  /** @internal The same object, until a setter or the schema changes it. */
+  /** @internal Plans are found by this object, so it stays the same until a setter or the schema changes the keys. */
   _keys(): Link {
     if (this.#known?.holds(this._path)) return this.#known.link;
     const link = this._chooseKeys();
@@ -330,8 +330,16 @@ export abstract class Association extends AssociationSettings {
 
   #choice(holder: Table, referenced: Table, more: Partial<KeyQuestion>): KeyChoice {
     const { foreignKey, bindingKey } = this._options;
-    const [path, { catalog }, conventions] = [this._path, holder._context, [this._convention()]];
-    const option = 'foreignKey';
-    return new KeyChoice({ path, catalog, holder, referenced, option, foreignKey, bindingKey, conventions, ...more });
+    const [path, conventions] = [this._path, [this._convention()]];
+    return new KeyChoice({
+      path,
+      holder,
+      referenced,
+      option: 'foreignKey',
+      foreignKey,
+      bindingKey,
+      conventions,
+      ...more,
+    });
   }
 }

@@ -85,7 +85,7 @@ export class BelongsToMany extends ToMany {
     const given = this._isReadOnly ? false : this._options.dependent;
     if (given !== undefined) return given;
     const link = this._keysIfRight();
-    // The delete then says what is wrong with the keys.
+    // With wrong keys the delete must try to cascade, so that it reports them.
     if (!link) return true;
     if (this.#cascade?.link !== link) {
       const isDependent = goesWithSource(link, this.#conventionalTable(), this.getSource()._context.catalog);
@@ -200,7 +200,6 @@ export class BelongsToMany extends ToMany {
     const link = this._keysIn(table, { taken, ...toSource });
     const { foreignKey, references } = new KeyChoice({
       path: this._path,
-      catalog: table._context.catalog,
       holder: table,
       referenced: target,
       option: 'targetForeignKey',

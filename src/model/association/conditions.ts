@@ -99,9 +99,9 @@ function compare(held: unknown, operator: string, value: unknown, column: Column
     return new RegExp(`^${pattern}$`, operator === 'ILIKE' ? 'isu' : 'su').test(String(held));
   }
   const [a, b] = [held, value]
-    .map((one) => tryEncode(one, column) as string)
-    .map((stored) => (column.storedType === 'decimal' ? Number(stored) : stored));
-  return operator.includes(a < b ? '<' : a > b ? '>' : '=');
+    .map((one) => tryEncode(one, column) as string | undefined)
+    .map((stored) => (stored !== undefined && column.storedType === 'decimal' ? Number(stored) : stored));
+  return a === undefined || b === undefined ? undefined : operator.includes(a < b ? '<' : a > b ? '>' : '=');
 }
 
 function holds(condition: Condition, row: object): boolean | undefined {

@@ -8,7 +8,7 @@ type Members = Record<string, unknown>;
  */
 export function forward(Class: { prototype: object }, targetOf: (instance: object) => object | undefined): void {
   const get = (base: object, name: string | symbol, instance: object): unknown => {
-    // Promises and JSON look for these on any object, which must not settle the target early.
+    // `await` and JSON look for `then` and `toJSON` on any object. Making the target for that would be too early.
     if (typeof name === 'symbol' || name in base || /^(_|then$|toJSON$)/.test(name))
       return Reflect.get(base, name, instance);
     const target = targetOf(instance) as Members | undefined;

@@ -52,9 +52,9 @@ export function declaredJunction(path: string, catalog: ReflectedTables, ends: [
 }
 
 /**
- * Whether junction rows are deleted with their source where `dependent` is not set. A declared key that does not
- * cascade protects the rows that are more than links. Only the conventional name says that such rows are links all the
- * same, and RESTRICT overrules that.
+ * Whether junction rows are deleted with their source where `dependent` is not set. Rows with data of their own, such
+ * as enrolments with a grade, are kept if their foreign key does not cascade. A table with the conventional name, such
+ * as `articles_tags`, is taken for mere links even so, unless its key says RESTRICT.
  */
 export function goesWithSource({ childKey, junction }: Link, conventional: string, catalog: ReflectedTables): boolean {
   const table = catalog.find(junction!.table.getTable())!;

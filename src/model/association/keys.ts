@@ -1,24 +1,17 @@
+import type { Table } from '../../orm/table/table.js';
 import type { Column, ForeignKey, ReflectedTable } from '../../schema/column.js';
 import { toList, unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { letters } from '../../sql/inflect.js';
 import type { Key } from './link.js';
-import { foreignKeysOf, isSameSet, ordered, type ReflectedTables } from './relations.js';
+import { foreignKeysOf, isSameSet, ordered } from './relations.js';
 
-/** What choosing a key needs of a table. */
-export interface KeyedTable {
-  getTable(): string;
-  getPrimaryKey(): Key;
-  getSchema(): { columnsFor(path: string): ReadonlyMap<string, Column> };
-  _column(name: string): Column | undefined;
-}
-
+/** All that is known about a foreign key before it is chosen. */
 export interface KeyQuestion {
   path: string;
-  catalog: ReflectedTables;
   /** The table that has the foreign key, and the one that it refers to. */
-  holder: KeyedTable;
-  referenced: KeyedTable;
+  holder: Table;
+  referenced: Table;
   option: 'foreignKey' | 'targetForeignKey';
   foreignKey: Key | undefined;
   bindingKey?: Key;
@@ -30,7 +23,7 @@ export interface KeyQuestion {
   taken?: readonly string[];
 }
 
-export interface ChosenKey {
+interface ChosenKey {
   foreignKey: Column[];
   references: Column[];
 }
@@ -54,7 +47,8 @@ export class KeyChoice {
   readonly #between: ForeignKey[];
 
   constructor(question: KeyQuestion) {
-    const { path, catalog, holder, referenced, bindingKey } = (this.#question = question);
+    const { path, holder, referenced, bindingKey } = (this.#question = question);
+    const { catalog } = holder._context;
     for (const table of [referenced, holder]) table.getSchema().columnsFor(path);
     this.#holder = catalog.find(holder.getTable())!;
     this.#referenced = catalog.find(referenced.getTable())!;
@@ -163,7 +157,7 @@ export class KeyChoice {
 
   /** Whether the referenced table stands for the key's own: as a view does, or a table with the same primary key. */
   #sharesRows(key: ForeignKey): boolean {
-    const [one, other] = [this.#referenced, this.#question.catalog.find(key.table)!];
+    const [one, other] = [this.#referenced, this.#question.holder._context.catalog.find(key.table)!];
     const extend = (child: ReflectedTable, parent: ReflectedTable): boolean =>
       child.foreignKeys.some(({ table, columns }) => table === parent.name && isSameSet(columns, child.primaryKey));
     return one === other || one.partitionOf === other.name || one.isView || extend(one, other) || extend(other, one);
@@ -171,7 +165,8 @@ export class KeyChoice {
 
   /** A key cannot be declared to a view, so one to a unique column of its table holds for the view too. */
   #throughView(columns: readonly string[]): string[] | undefined {
-    const { catalog, referenced } = this.#question;
+    const { referenced } = this.#question;
+    const { catalog } = referenced._context;
     const key = this.#referenced.isView ? this.#keysOn(columns)[0] : undefined;
     if (!key || isSameSet(key.references, catalog.find(key.table)!.primaryKey)) return undefined;
     const references = columns.map((name) => key.references[key.columns.indexOf(name)]);
@@ -184,11 +179,11 @@ export class KeyChoice {
 }
 
 /** Options may spell a column as the database does, whatever the naming. */
-export function spell(table: KeyedTable, key: Key): string[] {
+export function spell(table: Table, key: Key): string[] {
   return toList(key).map((name) => table._column(name)?.name ?? name);
 }
 
-function columnsOf(path: string, table: KeyedTable, option: string, names: readonly string[]): Column[] {
+function columnsOf(path: string, table: Table, option: string, names: readonly string[]): Column[] {
   const columns = table.getSchema().columnsFor(path);
   return names.map((name) => {
     const column = columns.get(name);

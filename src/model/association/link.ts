@@ -13,7 +13,7 @@ export interface Link {
   junction?: { table: Table; foreignKey: Column[]; targetKey: Column[] };
 }
 
-/** A link, for as long as the columns and primary keys of its tables are those that it was made from. */
+/** A link that was worked out earlier. It holds until the columns or the primary key of one of its tables change. */
 export class KnownLink {
   readonly #seen: { table: Table; columns: unknown; key: unknown }[];
 

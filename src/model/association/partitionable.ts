@@ -105,7 +105,7 @@ const OPTIONS = [
 function partitionable<Kind extends Association>(
   Base: new (source: Table, name: string) => Kind,
 ): PartitionableClass<Kind> {
-  // The additions need only what every association has, so either kind can stand for both.
+  // TypeScript cannot extend a generic class. Nothing here is special to HasMany, so its type serves for both kinds.
   class Limited extends (Base as unknown as typeof HasMany) implements Partitionable {
     #limit: number | null = null;
     #offset: number | null = null;

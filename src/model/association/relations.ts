@@ -48,7 +48,7 @@ export function keyPairs(keys: readonly DeclaredKey[]): KeyPair[] {
   );
 }
 
-/** Whether other rows refer to a table's rows, which are then things in themselves. */
+/** Whether any foreign key refers to a table. Its rows are then more than links. */
 export function isReferredTo(table: ReflectedTable, catalog: ReflectedTables): boolean {
   return catalog.tables.some(({ foreignKeys }) => foreignKeys.some((key) => key.table === table.name));
 }
@@ -68,7 +68,7 @@ export function isNamedAfter(table: ReflectedTable, pair: KeyPair): boolean {
   return ['', 'to', 'has'].some((word) => own === a + word + b || own === b + word + a);
 }
 
-/** Whether a table is there to link two others: the two keys are unique together, or all that it has, or its name. */
+/** Whether a table exists to link two others: it is named after them, holds nothing else, or has each pair once. */
 export function isJunction(table: ReflectedTable, pair: KeyPair, catalog: ReflectedTables): boolean {
   if (pair.some((key) => isUnique(table.indexes, key.columns)) || isReferredTo(table, catalog)) return false;
   const both = [...new Set(pair.flatMap((key) => key.columns))];

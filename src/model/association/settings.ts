@@ -49,7 +49,7 @@ const OPTIONS = [
   'cascadeCallbacks',
 ];
 
-/** The part of an association that holds what it was told, and needs no other table for that. */
+/** The options of an association that can be set and read without making its target. */
 export abstract class AssociationSettings {
   /** @internal */
   abstract readonly _kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'belongsToMany';

@@ -68,7 +68,7 @@ export class ConditionParser {
     const { path, source } = this.resolver;
     if (operator === 'BETWEEN') {
       if (value instanceof Parameter) {
-        // A list of two would have been taken apart, so this call is refused with its own value in the message.
+        // A pair of bounds comes as two parameters, so this is a wrong value. The error waits for it, to show it.
         return placeholderFor(value, term.sql, (_subject, given) => this.#compare(term, operator, given, key));
       }
       if (!Array.isArray(value) || value.length !== 2) throw refusal(path, 'a list of two values', key, value);

@@ -15,7 +15,7 @@ export function tooDeep(path: string): QueryError {
 }
 
 export function parsePath(given: unknown, path: string): string[] {
-  // Most paths are one name, which split() is slow to tell.
+  // Most paths are one name, and includes() is quicker than split().
   const names =
     typeof given !== 'string' ? [''] : given.includes('.') ? given.split('.', MAX_CONTAIN_DEPTH + 1) : [given];
   if (names.length > MAX_CONTAIN_DEPTH) throw tooDeep(path);

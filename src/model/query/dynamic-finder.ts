@@ -49,7 +49,7 @@ export function dynamicFinder(method: string | symbol): DynamicFinder | undefine
   };
 }
 
-/** The end of a table's prototype chain. Only a name that nothing else has comes this far, so no other call pays. */
+/** Makes `findBySlug()` and the like. It ends a table's prototype chain, so that the proxy slows no other method. */
 export const DYNAMIC_FINDERS: object = new Proxy(
   {},
   { get: (target, name, receiver) => dynamicFinder(name) ?? Reflect.get(target, name, receiver) },

@@ -225,7 +225,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
     return this.#runner.sql(this.clone());
   }
 
-  /** @internal A query that is sent as a response would give away its conditions. */
+  /** @internal Catches a forgotten `toArray()`: a query that went into a JSON response would give away its conditions. */
   toJSON(): never {
     throw new QueryError(`${this._path}: a query is not its results. Call await query.toArray() first.`);
   }
@@ -240,7 +240,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
     const query = this.clone();
     const build = (): OperationNode => this.#runner.subquery(query.clone());
     const scopes = this.#table._context.scopeNames.all;
-    // Building it may make the first table that has a scope.
+    // Tables are made on first use, so building it may add the ORM's first scope.
     const node = scopes.size === 0 && build();
     if (node && scopes.size === 0) return node;
     // An expression may be kept, and used by another tenant's call. So its SQL is made anew whenever it is read.
@@ -254,7 +254,7 @@ export class Query<Result = Untyped, Scope = Untyped> extends Joining {
   _firstRows(options = NO_OPTIONS): Promise<unknown> {
     const state = this._state;
     const { limit, offset } = rangeOf(state);
-    // Counted from the end, the first row is the one that the limit reaches last.
+    // Under fromEnd() the first row is the last one that the limit reaches, so that limit must stay as it is.
     if (limit === undefined && !offset) state.fromEnd = false;
     if (!state.fromEnd) {
       state.limit = Math.min(limit ?? 1, 1);

@@ -187,7 +187,7 @@ function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: nu
   const path = `${parent.path}.${association.getName()}`;
   const within = yield* prepareWithin(parent, association, entries, depth);
   const link = within?.link ?? linkOf(association);
-  // What a via says about its path is in `within`, where the path's tables are.
+  // A via's conditions may name the tables of its path, so they are applied in `within`, which joins those.
   const query = association._via() ? association.getTarget().find() : association._query(path, false);
   query._path = path;
   const kinds = entries.map(({ kind }) => kind);
@@ -210,13 +210,13 @@ function* prepareMatch(parent: Parent, entries: readonly MatchEntry[], depth: nu
   return { association, link, child, role, type, within, withinLimit: entries.some((entry) => entry.withinLimit) };
 }
 
-/** What a finder has said about which rows win is for the query that picks them. */
+/** A finder's limit and groups are applied in `within`, and must not be applied again to the rows that it gives. */
 function withoutRange({ _state: state }: Query): void {
   state.limit = state.offset = state.page = undefined;
   state.groupBy = state.having = state.partitionBy = NONE;
 }
 
-/** The rows that a match may see, if they are not simply all that the foreign key ties to the parent. */
+/** The rows that can match, where a plain join would give others: those within the limit, or at the end of a via. */
 function* prepareWithin(
   parent: Parent,
   association: Association,

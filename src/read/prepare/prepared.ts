@@ -75,7 +75,7 @@ export function childRange(
   hasSort = isSorted(state),
 ): RowRange {
   const { limit, offset } = rangeOf(state);
-  // Only a via that is matched without its limit is joined to many.
+  // A list has the strategy `join` only where all its rows are wanted, even if it is a single result.
   const isWhole = strategy === 'join' && !association._isToOne;
   if (!association._isSingle || limit === 0 || isWhole)
     return { limit, offset, withTies: state.withTies && Boolean(limit) };

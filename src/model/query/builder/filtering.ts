@@ -139,7 +139,7 @@ function filter<Self extends Filtering>(query: Self, conditions: unknown): Self 
 const BUNDLE_SIZE = 512;
 const bundles = new WeakSet<object>();
 
-/** Each call copies the list, so a long run of conditions becomes one entry, which means the same. */
+/** `where()` copies the list, which takes quadratic time over many calls. So each long run becomes one nested list. */
 function bundled(list: readonly unknown[]): readonly unknown[] {
   const start = list.length - BUNDLE_SIZE;
   if (start < 0 || bundles.has(list[start] as object)) return list;

@@ -27,7 +27,7 @@ export function applyOptions(query: Joining, options: FindOptions): void {
     const method = METHODS.get(name) as 'limit' | 'where' | undefined;
     const value: unknown = options[name];
     if (!method) warnOfOption(query._path, name, value);
-    // Conditions that are missing by mistake would let every row through.
+    // `conditions: undefined` is passed on to be refused, since ignoring it would let every row through.
     else if (value !== undefined || method === 'where') query[method as 'limit'](value as never);
   }
   const kept = query._state.options;

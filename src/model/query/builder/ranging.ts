@@ -123,7 +123,7 @@ function sortBy<Self extends Ranging>(query: Self, sort: unknown, replace: unkno
   return query;
 }
 
-/** Takes a number as a request spells it, too. */
+/** Also takes digits as text, as a URL gives them. */
 function checkCount(path: string, what: string, value: unknown, least: number): number {
   const isSpelt = typeof value === 'bigint' || (typeof value === 'string' && /^\+?\d+$/.test(value.trim()));
   return checkWhole(

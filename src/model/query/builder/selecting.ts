@@ -141,7 +141,7 @@ function isSameTable(given: unknown, table: Table): boolean {
   return other?.getTarget ? other.getTarget() === table : other?.getTable?.() === table.getTable();
 }
 
-/** A misspelt name is an error, since the column that was meant would be given out. */
+/** An unknown name is an error: with `pasword` ignored, the password would be selected. */
 function columnsExcept(table: Table, excluded: readonly unknown[], path: string): string[] {
   const columns = table.getSchema().columns();
   const prefix = `${table.getAlias()}.`;
