@@ -11,6 +11,7 @@ export type { TableEvents } from './orm/table/events.js';
 export type { EventManager, ModelEvent } from './model/event/event-manager.js';
 export { forMany } from './model/event/batch.js';
 export type { TableSchema } from './schema/table-schema.js';
+export type { OwnType } from './schema/own-type.js';
 export type { Column, ColumnType, ForeignKey, Index } from './schema/column.js';
 
 export type { Association } from './model/association/association.js';
@@ -62,5 +63,7 @@ export {
   TransactionError,
 } from './sql/errors.js';
 export { CounterCacheBehavior } from './behaviors/counter-cache/counter-cache.js';
+export { OptimisticLockBehavior } from './behaviors/optimistic-lock.js';
+export { SoftDeleteBehavior } from './behaviors/soft-delete.js';
 export { TimestampBehavior } from './behaviors/timestamp.js';
 export { TranslateBehavior } from './behaviors/translate/translate.js';

@@ -1,5 +1,7 @@
 import { CounterCacheBehavior } from './counter-cache/counter-cache.js';
 import type { BehaviorClass } from '../orm/table/behavior.js';
+import { OptimisticLockBehavior } from './optimistic-lock.js';
+import { SoftDeleteBehavior } from './soft-delete.js';
 import { TimestampBehavior } from './timestamp.js';
 import { TranslateBehavior } from './translate/translate.js';
 
@@ -8,4 +10,6 @@ export const BEHAVIORS: ReadonlyMap<string, BehaviorClass> = new Map<string, Beh
   ['Timestamp', TimestampBehavior],
   ['Translate', TranslateBehavior],
   ['CounterCache', CounterCacheBehavior],
+  ['SoftDelete', SoftDeleteBehavior],
+  ['OptimisticLock', OptimisticLockBehavior],
 ]);

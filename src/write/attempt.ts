@@ -1,6 +1,6 @@
-import type { Outcome } from '../db/scope.js';
-import type { TransactionOptions } from '../db/options.js';
+import type { Outcome } from '../db/block.js';
 import type { Session } from '../db/session.js';
+import type { Table } from '../orm/table/table.js';
 import {
   ConflictError,
   ConnectionError,
@@ -9,19 +9,21 @@ import {
   TimeoutError,
   TransactionError,
 } from '../sql/errors.js';
-import type { Table } from '../orm/table/table.js';
+import { chunks } from '../sql/object.js';
+import { RowScope } from './row-scope.js';
 
 /**
- * How a write is tried. Each way costs more than the one before, and takes over where that gives up.
- * - `lone`: one statement, with no transaction.
- * - `plain`: a transaction, which is given up if a batch fails. No code of the user's may run in it.
- * - `careful`: each batch has a savepoint. One that fails is halved, until it passes or one row is to blame.
+ * How a write runs. Each mode costs more than the one before, and takes over where that gives up.
+ * - `statement`: one statement and nothing else, so there is nothing to undo if it fails.
+ * - `autocommit`: one statement that writes, with no transaction of its own. If it fails, the entities are put back.
+ * - `transaction`: given up whole if a batch fails, so no code of the user's may run in it.
+ * - `savepoints`: each batch has a savepoint. One that fails is halved, until it passes or one row is to blame.
  */
-export type Way = 'lone' | 'plain' | 'careful';
+export type Mode = 'statement' | 'autocommit' | 'transaction' | 'savepoints';
 
-/** Rolls an attempt back, to be made again in the next way. */
+/** Rolls an attempt back, to be made again in the next mode. */
 export class Retry extends Error {
-  /** @param needsSingleRows Whether to halve a statement will not do, so that entities must go one at a time. */
+  /** @param needsSingleRows Whether halving a statement will not do, so that entities must go one at a time. */
   constructor(
     cause?: unknown,
     readonly needsSingleRows = false,
@@ -31,7 +33,7 @@ export class Retry extends Error {
 }
 
 /** A batch ran, but what became of each row cannot be told. */
-export class Unclear extends Error {
+export class AmbiguousBatch extends Error {
   constructor(readonly needsSingleRows = true) {
     super();
   }
@@ -41,61 +43,75 @@ export const isAboutRows = (error: unknown): boolean =>
   error instanceof DatabaseError &&
   !(error instanceof ConnectionError || error instanceof TimeoutError || error instanceof ConflictError);
 
+/** Where a failure has ended the whole transaction, trying again tells only that. The first failure says more. */
+export const reasonFor = (later: unknown, first: unknown): unknown =>
+  later instanceof TransactionError && first instanceof DatabaseError ? first : later;
+
 /** One try at a write. */
 export class Attempt {
+  #scopes: Map<Table, RowScope | undefined> | undefined;
+
   constructor(
-    readonly way: Way,
+    readonly mode: Mode,
     readonly outcome: Outcome,
-    /** Set if a statement of the attempt before has failed. */
-    readonly after: Retry | undefined,
+    /** Set if the attempt before has failed. */
+    readonly after?: Retry,
     /** Its transaction, if no listener can start other work there that a statement would have to wait for. */
-    readonly session: Session | undefined,
+    readonly session?: Session,
   ) {}
+
+  /** A table's scopes, whose functions run once for the attempt. */
+  scopeOf(table: Table): RowScope | undefined {
+    if (table._context.scopeNames.all.size === 0) return undefined;
+    const scopes = (this.#scopes ??= new Map());
+    return (scopes.has(table) ? scopes : scopes.set(table, RowScope.of(table))).get(table);
+  }
 
   /** To be told what a step is about to send. Only a database with no transactions writes many rows without one. */
   expect(table: Table, batches: readonly (readonly unknown[])[]): void {
-    if (this.way !== 'lone' || batches.length === 0) return;
-    if (batches.length > 1 || (batches[0].length > 1 && table._context.database.hasTransactions)) throw new Retry();
+    this.expectStatements(batches.length);
+    if (batches[0]?.length > 1) this.wantTransaction(table);
   }
 
   /** The same for statements that are right or fail as a whole, whatever their rows. */
-  expectWhole(statements: number): void {
-    if (this.way === 'lone' && statements > 1) throw new Retry();
+  expectStatements(count: number): void {
+    if (this.mode === 'autocommit' && count > 1) throw new Retry();
+  }
+
+  /** For a statement that may yet have to be undone, or whose result must be read before another can change it. */
+  wantTransaction(table: Table): void {
+    if (this.mode === 'autocommit' && table._context.database.hasTransactions) throw new Retry();
   }
 
   /**
-   * Has `work` write the rows in one statement. It may be called again with a part of them.
+   * Has `work` write each batch in one statement. It may be called again with a part of a batch.
    *
    * @param blame Gives the error to throw for one that a single row has caused.
    */
   async send<Row>(
     table: Table,
-    rows: readonly Row[],
+    batches: readonly (readonly Row[])[],
     work: (rows: readonly Row[]) => Promise<void>,
-    blame?: (row: Row, error: unknown) => unknown,
+    blame: (row: Row, error: unknown) => unknown,
   ): Promise<void> {
     const { database } = table._context;
-    try {
-      if (rows.length > 1 && this.way === 'careful') await database.transactional(table.getAlias(), () => work(rows));
-      else await work(rows);
-    } catch (error) {
-      if (rows.length === 1) throw blame ? blame(rows[0], error) : error;
-      if (!(error instanceof Unclear || isAboutRows(error))) throw error;
-      if (!(await canRollBack(table))) throw error instanceof Unclear ? cannotTell(table) : error;
-      if (this.way !== 'careful') throw new Retry(error);
-      const size = error instanceof Unclear && error.needsSingleRows ? 1 : Math.ceil(rows.length / 2);
+    for (const rows of batches) {
       try {
-        for (let at = 0; at < rows.length; at += size) await this.send(table, rows.slice(at, at + size), work, blame);
-      } catch (later) {
-        throw reasonFor(later, error);
+        const needsSavepoint = rows.length > 1 && this.mode === 'savepoints';
+        await (needsSavepoint ? database.transactional(table.getAlias(), () => work(rows)) : work(rows));
+      } catch (error) {
+        if (rows.length === 1) throw blame(rows[0], error);
+        if (!(error instanceof AmbiguousBatch || isAboutRows(error))) throw error;
+        if (!(await canRollBack(table))) throw error instanceof AmbiguousBatch ? cannotTell(table) : error;
+        if (this.mode !== 'savepoints') throw new Retry(error);
+        const size = error instanceof AmbiguousBatch && error.needsSingleRows ? 1 : Math.ceil(rows.length / 2);
+        await this.send(table, chunks(rows, size), work, blame).catch((later: unknown) => {
+          throw reasonFor(later, error);
+        });
       }
     }
   }
 }
-
-/** Where a failure has ended the whole transaction, trying again tells only that. */
-const reasonFor = (later: unknown, first: unknown): unknown =>
-  later instanceof TransactionError && first instanceof DatabaseError ? first : later;
 
 function cannotTell(table: Table): QueryError {
   return new QueryError(
@@ -103,7 +119,8 @@ function cannotTell(table: Table): QueryError {
   );
 }
 
-async function canRollBack(table: Table): Promise<boolean> {
+/** False for a table such as MyISAM's, whose rows a second attempt would write twice. */
+export async function canRollBack(table: Table): Promise<boolean> {
   const { database, dialect } = table._context;
   const { schema, bareName } = table.getSchema().reflected;
   const path = table.getAlias();
@@ -111,26 +128,4 @@ async function canRollBack(table: Table): Promise<boolean> {
   return database
     .write(path, (session) => dialect.writes.canRollBack(session.runner(path), schema, bareName))
     .catch(() => false);
-}
-
-/** Runs `work` in the first way, and as far as it asks for that, in those after it. */
-export async function attempt<T>(
-  table: Table,
-  first: Way,
-  work: (attempt: Attempt) => Promise<T>,
-  options?: TransactionOptions,
-): Promise<T> {
-  const { database } = table._context;
-  const path = table.getAlias();
-  let after: Retry | undefined;
-  for (let way = first; ; way = way === 'lone' && !after ? 'plain' : 'careful') {
-    const run = (outcome: Outcome): Promise<T> =>
-      work(new Attempt(way, outcome, after, way === 'careful' ? undefined : database.transaction));
-    try {
-      return await (way === 'lone' ? database.lone(path, run) : database.transactional(path, run, options));
-    } catch (error) {
-      if (!(error instanceof Retry) || way === 'careful') throw reasonFor(error, after?.cause);
-      if (error.cause) after = error;
-    }
-  }
 }

@@ -4,28 +4,30 @@ import { isChanged, setField, Tracked } from '../model/entity/state.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import { decode } from '../schema/decode.js';
 import { Delete } from './delete.js';
-import { comparesLists, type Held, type List, replacesLists } from './graph.js';
+import { comparesLists, type HeldAssociation, type List, replacesLists } from './graph.js';
 import { keyFor, rowKey, savedKeyFor } from './keys.js';
+import type { Save } from './save.js';
+import { conditionsFor } from '../model/association/source-conditions.js';
 import { Links } from './links.js';
 import {
   checkLists,
   currentLists,
+  fillFromConditions,
   hasRow,
   identifier,
   type ListWriter,
   loadedList,
-  type Saving,
   without,
 } from './lists.js';
-import { rowsByKey, unfiltered } from './lookup.js';
+import { rowsByKey, unfiltered } from './key-set.js';
 import type { SaveOptions } from './options.js';
 
-export function listWriter(save: Saving, association: Association, options: SaveOptions): ListWriter {
+export function listWriter(save: Save, association: Association, options: SaveOptions): ListWriter {
   return new (association._keys().junction ? Links : Children)(save, association, options);
 }
 
 /** Saves what rows hold of a hasOne, hasMany or belongsToMany. Of a loaded list, only what was taken out is untied. */
-export function saveChildren(save: Saving, held: Held, rekeyed: ReadonlySet<Entity>): Promise<void> {
+export function saveChildren(save: Save, held: HeldAssociation, rekeyed: ReadonlySet<Entity>): Promise<void> {
   const { association, lists, options } = held;
   const writer = listWriter(save, association, options);
   const existing = lists.filter(({ source }) => !save.progress.get(source)!.wasNew);
@@ -33,9 +35,9 @@ export function saveChildren(save: Saving, held: Held, rekeyed: ReadonlySet<Enti
 }
 
 async function saveChanges(
-  save: Saving,
+  save: Save,
   writer: ListWriter,
-  { association, lists }: Held,
+  { association, lists }: HeldAssociation,
   existing: readonly List[],
   rekeyed: ReadonlySet<Entity>,
 ): Promise<void> {
@@ -67,7 +69,7 @@ async function saveChanges(
 /** The rows of a hasOne or hasMany, which their own foreign key ties to a source. */
 class Children implements ListWriter {
   constructor(
-    private readonly save: Saving,
+    private readonly save: Save,
     private readonly association: Association,
     private readonly options: SaveOptions,
   ) {}
@@ -77,6 +79,8 @@ class Children implements ListWriter {
     const { childKey, sourceKey } = association._keys();
     const table = association.getTarget();
     const entities: Entity[] = [];
+    const added = lists.flatMap(({ source, targets }) => targets.filter((child) => !isTied(source, child)));
+    fillFromConditions(save, association, added);
     for (const { source, targets } of lists) {
       let values: unknown[] | undefined;
       for (const child of targets) {
@@ -100,11 +104,17 @@ class Children implements ListWriter {
     const { childKey } = association._keys();
     const candidates = dropped.flatMap(({ targets }) => targets);
     const isMoving = (child: Entity): boolean => childKey.some(({ name }) => isChanged(child, name));
+    // Row by row, the list that takes the child may come later in the save, and by another association on the same key.
+    const spelt = (one: Association): string =>
+      String([one.getTarget().getTable(), ...one._keys().childKey.map(({ name }) => name)]);
+    const others = this.save.graph.childLists.filter((held) => spelt(held.association) === spelt(association));
+    const sources = new Set(dropped.map(({ source }) => source));
+    const taking = [...kept, ...others.flatMap(({ lists }) => lists.filter(({ source }) => !sources.has(source)))];
     const leaving = new Set(
       without(
         association,
         candidates,
-        kept.flatMap(({ targets }) => targets),
+        taking.flatMap(({ targets }) => targets),
       ),
     );
     return this.remove(
@@ -134,13 +144,13 @@ class Children implements ListWriter {
     if (children.length === 0) return;
     const keys = children.map(({ key }) => key);
     const found = await rowsByKey(table, [...childKey, ...own], keys, (conditions) =>
-      unfiltered(table.find().where([conditions, association.getConditions()])),
+      unfiltered(table.find().where([conditions, conditionsFor(association)])),
     );
     const rows = found.flat();
     const options = { ...this.options, associated: false };
-    const nullable = childKey.filter((column) => column.nullable);
+    const nullable = childKey.filter((column) => column.nullable && !save.attempt.scopeOf(table)?.pins(column));
     if (association.getDependent() || nullable.length === 0)
-      return new Delete(save.attempt).dependents(table, rows, options);
+      return new Delete(save.attempt, save.undo).dependents(table, rows, options);
     for (const row of rows) for (const { name } of nullable) setField(row, name, null);
     await save.level({ table, entities: rows, options });
     for (const { child } of children.filter((_child, i) => found[i].length > 0)) {

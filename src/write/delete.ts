@@ -1,16 +1,22 @@
-import type { Association } from '../model/association/association.js';
 import type { Entity, Row } from '../model/entity/entity.js';
-import { primaryKeyOf } from './input/primary-key.js';
-import type { Conditions } from '../model/query/inputs.js';
+import { storedValue, Tracked } from '../model/entity/state.js';
 import type { Query } from '../model/query/query.js';
-import type { Column } from '../schema/column.js';
 import type { Table } from '../orm/table/table.js';
-import { type Attempt, Unclear } from './attempt.js';
+import type { Column } from '../schema/column.js';
+import { decode } from '../schema/decode.js';
+import { AmbiguousBatch, type Attempt } from './attempt.js';
+import { resolverFor, storedOrFail } from './cell.js';
+import { describeDelete } from './change-all.js';
+import { type Dependents, dependentsOf, readDependents } from './dependents.js';
 import { Refusal } from './errors.js';
-import { goneError, rowKey, rowToken, savedKeyFor } from './keys.js';
-import { deletesBare, deletesQuietly, emit } from './listeners.js';
-import { junctionConditions, keyConditions, type KeyValues, unfiltered } from './lookup.js';
-import { changeAll, deleteRows, firstGone, keyBatches } from './rows.js';
+import { emit, hasDeleteHooks, needsEntities, optionsFor } from './hooks.js';
+import { primaryKeyOf } from './input/primary-key.js';
+import { keyBatches, KeySet } from './key-set.js';
+import { goneError, lockingColumnsOf, rowKey, rowToken, staleError } from './keys.js';
+import { isSoft, marksOf, scopeOfDelete } from './row-scope.js';
+import type { StoredKey } from './statement.js';
+import type { Undo } from './undo.js';
+import { Updates } from './update.js';
 
 /** Rows that depend on others of their batch are met again a level down. Past this many levels, it is a cycle. */
 const MOST_LEVELS = 20;
@@ -20,17 +26,20 @@ interface Met {
   entity: Entity;
   /** `alone`: its dependents are being deleted, and so a cycle ends at it. */
   stage: 'together' | 'alone' | 'deleted' | 'gone';
-  isAnnounced?: boolean;
+  beforeDeleteFired?: boolean;
 }
 
-/** One delete of rows with their dependents, a level at a time. */
+/** One delete of rows with their dependents, a level at a time. A soft delete marks rows where this says delete. */
 export class Delete {
   /** The entity that was passed, and is being deleted or at fault. */
   culprit: Entity | undefined;
   readonly #met = new Map<string, Met>();
   #depth = 0;
 
-  constructor(private readonly attempt: Attempt) {}
+  constructor(
+    private readonly attempt: Attempt,
+    private readonly undo: Undo,
+  ) {}
 
   /** Gives the error to throw if one of the rows was gone. */
   async entities(table: Table, entities: readonly Entity[], options: Row): Promise<Error | undefined> {
@@ -40,14 +49,17 @@ export class Delete {
       return this.#met.get(name) ?? this.#met.set(name, { entity, stage: 'together' }).get(name)!;
     });
     const unique = [...new Set(rows)];
-    const goTogether = unique.length > 1 && this.#depth < MOST_LEVELS && deletesQuietly(table, options);
+    const goTogether = unique.length > 1 && this.#depth < MOST_LEVELS && !hasDeleteHooks(table, options);
     for (const group of goTogether ? [unique] : unique.map((row) => [row])) {
       const open = group.filter(({ stage }) => stage === 'together');
       if (open.length > 0) await this.#together(table, key, open, options);
       const gone = group.find(({ stage }) => stage === 'gone');
       if (!gone || this.#depth > 0) continue;
       this.culprit = gone.entity;
-      return goneError(table, key, rowKey(table, gone.entity, key));
+      const stored = rowKey(table, gone.entity, key);
+      const rows = new KeySet(table, key, [stored], scopeOfDelete(table, options));
+      if (table._lockingColumns.length > 0 && (await rows.firstGone()) < 0) throw staleError(table, key, stored);
+      return goneError(table, key, stored);
     }
     return undefined;
   }
@@ -56,67 +68,89 @@ export class Delete {
     const isTop = this.#depth === 0;
     if (isTop) this.culprit = rows[0].entity;
     if (rows.length === 1) rows[0].stage = 'alone';
-    const options = { ...given };
-    const entities = rows.filter(({ isAnnounced }) => !isAnnounced).map(({ entity }) => entity);
-    for (const row of rows) row.isAnnounced = true;
+    const soft = isSoft(table, given);
+    const options = optionsFor(table._scopes.soft.length > 0 ? { ...given, soft } : given, isTop);
+    const announced = rows.filter(({ beforeDeleteFired }) => !beforeDeleteFired);
+    const entities = announced.map(({ entity }) => entity);
+    for (const row of rows) row.beforeDeleteFired = true;
     if (table._rules.appliesTo('delete', options))
       for (const entity of entities) if (!(await table._rules.check(entity, 'delete', options))) throw new Refusal();
-    if (await emit(table, 'Model.beforeDelete', entities, options))
+    const stopped = await emit(table, 'Model.beforeDelete', entities, options);
+    if (stopped && stopped.event.getResult() !== true)
       throw new Refusal(`a Model.beforeDelete listener of ${table.getAlias()} stopped the delete`);
-    for (const association of table.associations())
-      if (association.getDependent()) await this.#cascade(association, rows, options);
+    // With the result `true`, the listener has done the delete itself.
+    if (stopped) for (const row of announced) row.stage = 'deleted';
 
-    const left = rows.filter(({ stage }) => stage === 'together' || stage === 'alone');
-    const keyOf = (row: Met): readonly unknown[] => rowKey(table, row.entity, key);
-    const isCounted = isTop || table.getEventManager().has('Model.afterDelete');
-    const remove = async (part: readonly Met[]): Promise<void> => {
-      const isFinal = this.attempt.way === 'lone';
-      const gone = isFinal && isTop && part.length > 1 ? await firstGone(table, key, part.map(keyOf)) : -1;
-      if (gone >= 0) return void (part[gone].stage = 'gone');
-      const count = await deleteRows(table, key, part.map(keyOf));
-      if (isCounted && !isFinal && part.length > 1 && count < part.length) throw new Unclear(false);
-      for (const row of part) row.stage = count > 0 ? 'deleted' : 'gone';
-    };
-    const batches = keyBatches(table, left, keyOf);
-    this.attempt.expect(table, batches);
-    for (const batch of batches) {
-      await this.attempt.send(table, batch, remove, (row, error) => {
-        if (isTop) this.culprit = row.entity;
-        return error;
-      });
+    const isOpen = ({ stage }: Met): boolean => stage === 'together' || stage === 'alone';
+    const owners = rows.filter(isOpen);
+    if (owners.length === 0) return;
+    for (const association of table.associations()) {
+      if (!association.getDependent()) continue;
+      const dependents = dependentsOf(
+        association,
+        owners.map(({ entity }) => entity),
+      );
+      // What is removed could not come back with a row that is only marked.
+      if (!soft || isSoft(dependents.table, options)) await this.where(dependents, options);
     }
+    const left = rows.filter(isOpen);
+    await this.#send(table, key, left, options, soft);
     const deleted = left.filter(({ stage }) => stage === 'deleted').map(({ entity }) => entity);
     if (deleted.length > 0) await emit(table, 'Model.afterDelete', deleted, options);
   }
 
-  async #cascade(association: Association, owners: readonly Met[], options: Row): Promise<void> {
-    const { sourceKey, childKey, junction } = association._link();
-    const keys = owners.flatMap(({ entity }) => savedKeyFor(childKey, entity, sourceKey, association._path));
-    if (junction) return this.where(junction.table, childKey, keys, junctionConditions(association), options);
-    const find = association.getFinder() === 'all' ? undefined : (): Query => association.find();
-    await this.where(association.getTarget(), childKey, keys, association.getConditions(), options, find);
+  async #send(table: Table, key: readonly Column[], rows: Met[], options: Row, soft: boolean): Promise<void> {
+    const { attempt } = this;
+    const [isTop, path] = [this.#depth === 0, table.getAlias()];
+    const scope = scopeOfDelete(table, options);
+    // Dependents have only just been read, so nobody has seen an older version of them.
+    const locking = isTop ? lockingColumnsOf(table) : [];
+    const keyOf = ({ entity }: Met): StoredKey => [
+      ...rowKey(table, entity, key),
+      ...locking.map((column) => storedValue(entity, column, path)),
+    ];
+    const marks = soft ? Object.entries(marksOf(table, options)) : [];
+    const columns = marks.map(([name]) => resolverFor(table).term(name).column!);
+    const cells = marks.map(([, value], i) => storedOrFail(value, columns[i], path));
+    const isCounted = isTop || table.getEventManager().has('Model.afterDelete');
+
+    const remove = async (part: readonly Met[]): Promise<void> => {
+      const keys = part.map(keyOf);
+      const found = new KeySet(table, [...key, ...locking], keys, scope);
+      const isFinal = attempt.mode === 'autocommit';
+      const gone = isFinal && isTop && part.length > 1 ? await found.firstGone() : -1;
+      if (gone >= 0) return void (part[gone].stage = 'gone');
+      const count = soft
+        ? (await new Updates(table, key, locking, scope).send(keys.map((one) => ({ key: one, columns, cells })))).count
+        : await found.delete();
+      if (isCounted && !isFinal && part.length > 1 && count < part.length) throw new AmbiguousBatch(false);
+      for (const row of part) row.stage = count > 0 ? 'deleted' : 'gone';
+      for (const { entity } of soft && count > 0 ? part : []) {
+        this.undo.remember(entity);
+        columns.forEach((column, i) => Tracked.setLoaded(entity, column.name, decode(cells[i], column)));
+      }
+    };
+    const batches = keyBatches(table, rows, keyOf);
+    attempt.expect(table, batches);
+    await attempt.send(table, batches, remove, (row, error) => {
+      if (isTop) this.culprit = row.entity;
+      return error;
+    });
   }
 
-  /** Deletes the rows that have one of these keys in `columns`, and meet the conditions. */
-  async where(
-    table: Table,
-    columns: readonly Column[],
-    keys: readonly KeyValues[],
-    conditions: Conditions,
-    options: Row,
-    find?: () => Query,
-  ): Promise<void> {
-    const needsRows = table._primaryKey().length > 0 && (find !== undefined || !deletesBare(table, options));
-    const parts = keyConditions(table, columns, keys);
-    this.attempt.expectWhole(parts.length);
+  /** Deletes rows that nobody holds as entities. They are read first if something must see them. */
+  async where(rows: Dependents, options: Row): Promise<void> {
+    const { table, parts, find } = rows;
+    const needsRows = table._primaryKey().length > 0 && (find !== undefined || needsEntities(table, options));
+    const soft = table._scopes.soft.map(({ name }) => name);
+    const narrow = (query: Query): Query =>
+      soft.length === 0
+        ? query
+        : query.withoutScope(soft).where(isSoft(table, options) ? table._scopes.undeleted() : []);
+    this.attempt.expectStatements(parts.length);
     for (const part of parts) {
-      if (!needsRows) await changeAll(table, 'delete', undefined, [part, conditions], {});
-      else
-        await this.dependents(
-          table,
-          (await unfiltered((find?.() ?? table.find()).where([part, conditions])).toArray()) as Entity[],
-          options,
-        );
+      if (needsRows) await this.dependents(table, await readDependents({ ...rows, parts: [part] }, narrow), options);
+      else await describeDelete(table, part, options).send(this.attempt);
     }
   }
 

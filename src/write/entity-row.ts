@@ -1,38 +1,29 @@
 import { isOperationNodeSource, type OperationNodeSource } from 'kysely';
 import type { Entity } from '../model/entity/entity.js';
 import { addErrors } from '../model/entity/errors.js';
-import {
-  copyOf,
-  isChanged,
-  isNew,
-  originalOf,
-  setField,
-  stateOf,
-  storedValue,
-  Tracked,
-} from '../model/entity/state.js';
+import { isChanged, isNew, originalOf, stateOf, storedValue, Tracked, valueToInsert } from '../model/entity/state.js';
+import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
-import { decode, type Stored } from '../schema/decode.js';
+import type { Stored } from '../schema/decode.js';
 import { refusal, settled, toStored } from '../schema/encode.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
-import type { Table } from '../orm/table/table.js';
-import { type Attempt, Retry, Unclear } from './attempt.js';
+import { AmbiguousBatch, type Attempt } from './attempt.js';
+import { type Cell, Expression, isExpression, storedOrFail } from './cell.js';
+import { Refusal } from './errors.js';
 import { columnsOf, Inserts, type NewRow } from './insert.js';
-import { goneError, hasFields, rowKey } from './keys.js';
+import { KeySet } from './key-set.js';
+import { goneError, hasFields, lockingColumnsOf, rowKey, savedValue, staleError } from './keys.js';
+import type { SaveOptions } from './options.js';
 import type { Progress } from './progress.js';
-import { firstGone, type Key, readRows, storedOrFail, type Update, updateBatches, updateRows } from './rows.js';
-import { type Cell, Expression, isExpression } from './statement.js';
-
-interface Written {
-  progress: Progress;
-  cells: readonly Cell[];
-}
+import { ReadBack, type Written } from './read-back.js';
+import { OUTSIDE_SCOPE, type RowScope } from './row-scope.js';
+import { type Update, Updates } from './update.js';
 
 const isSql = (value: unknown): value is OperationNodeSource =>
   typeof value === 'object' && !(value instanceof Date) && isOperationNodeSource(value);
 
-/** Every column of times holds one of these, which saves spelling it out to see. */
+/** Every column of times can hold a date of these decades, which spares us formatting it to see. */
 const isEverydayTime = (value: unknown): boolean =>
   value instanceof Date && value.getTime() > 1e11 && value.getTime() < 2e12;
 
@@ -44,7 +35,7 @@ export function checkTypes(table: Table, entity: Entity): void {
   const hasRow = !isNew(entity);
   for (const column of columnsOf(table)) {
     const { name } = column;
-    const value = getOwn(entity, name);
+    const value = hasRow ? getOwn(entity, name) : valueToInsert(entity, name);
     if (value === undefined || column.generated || (hasRow && !isChanged(entity, name)) || isSql(value)) continue;
     if (column.type === 'timestamp' && column.storedType === 'timestamp' && isEverydayTime(value)) continue;
     if (toStored(value, column, storedBefore(entity, name)) === undefined)
@@ -54,6 +45,9 @@ export function checkTypes(table: Table, entity: Entity): void {
 
 /** Writes the rows of entities of one table, and tells the entities what the rows then hold. */
 export class EntityRows {
+  readonly #scope: RowScope | undefined;
+  readonly #readBack: ReadBack;
+
   /**
    * @param key What finds a row.
    * @param blame Gives the error to throw for one that an entity's row has caused.
@@ -61,56 +55,74 @@ export class EntityRows {
   constructor(
     private readonly table: Table,
     private readonly key: readonly Column[],
+    options: SaveOptions,
     private readonly attempt: Attempt,
     private readonly blame: (progress: Progress, error: unknown) => unknown,
-  ) {}
+  ) {
+    this.#scope = attempt.scopeOf(table);
+    this.#readBack = new ReadBack(table, key, options);
+  }
 
-  /** Updates go first, so that the new rows can go together. A careful attempt keeps the order of the list. */
   write(all: readonly Progress[]): Promise<void> {
     if (all.every(({ wasNew }) => wasNew)) return this.#inserts(all)();
-    const runs: Progress[][] = this.attempt.way === 'careful' ? [] : [[], []];
+    // Updates go first, so that the new rows can go together, unless a unique key or a trigger could tell.
+    const keepsOrder =
+      this.attempt.mode === 'savepoints' ||
+      this.table.getSchema().reflected.triggers.length > 0 ||
+      (all.some(({ wasNew }) => wasNew) && all.some((one) => !one.wasNew && this.#changed(one).some(this.#isUnique)));
+    const runs: Progress[][] = keepsOrder ? [] : [[], []];
     for (const one of all) {
-      if (this.attempt.way !== 'careful') runs[Number(one.wasNew)].push(one);
+      if (!keepsOrder) runs[Number(one.wasNew)].push(one);
       else if (runs.at(-1)?.[0].wasNew === one.wasNew) runs.at(-1)!.push(one);
       else runs.push([one]);
     }
     const steps = runs.filter((run) => run.length > 0);
-    if (steps.length > 1) this.attempt.expect(this.table, steps);
-    // Every value is taken before the first statement, as it was noted.
+    this.attempt.expectStatements(steps.length);
+    // Every value is taken before the first statement, so that what is assigned meanwhile stays a change.
     const sends = steps.map((run) => (run[0].wasNew ? this.#inserts(run) : this.#updates(run)));
     return sends.reduce((before, send) => before.then(send), Promise.resolve());
   }
 
   /** Writes these columns of a row that this save has written already. */
   async amend(progress: Progress, columns: readonly Column[]): Promise<void> {
+    const { table, key } = this;
     const cells = columns.map((column) => this.#cell(progress, column));
-    const key = rowKey(this.table, progress.entity, this.key, storedValue);
-    await updateRows(this.table, this.key, [{ key, columns, cells }]);
+    const update = { progress, key: rowKey(table, progress.entity, key, storedValue), columns, cells };
+    await new Updates(table, key, [], this.#scope).send([update]);
+    await this.#readBack.select([update], this.#readBack.columnsFor([update]));
+  }
+
+  readonly #isUnique = ({ name }: Column): boolean =>
+    this.table.getSchema().reflected.uniqueKeys.some(({ columns }) => columns.includes(name));
+
+  /** A key that was assigned, and never read, says which row is meant and is no change. */
+  #changed({ entity }: Progress): Column[] {
+    return columnsOf(this.table).filter(
+      (column) =>
+        !column.generated &&
+        isChanged(entity, column.name) &&
+        (!this.key.includes(column) || originalOf(entity, column.name) !== undefined),
+    );
   }
 
   #cell(progress: Progress, column: Column): Cell {
     const { entity } = progress;
     const { name } = column;
-    const value = getOwn(entity, name);
+    const value = progress.wasNew ? valueToInsert(entity, name) : getOwn(entity, name);
     if (value === undefined || column.generated) return undefined;
-    if (isSql(value)) return new Expression(this.table, value.toOperationNode());
     const previous = storedBefore(entity, name);
-    const stored = storedOrFail(value, column, this.table.getAlias(), previous);
-    const kept = settled(value, stored, column);
-    if (kept !== value) this.#set(progress, name, kept);
-    if (previous !== undefined || !progress.wasNew) progress.noteStored(name, stored);
-    return stored;
-  }
-
-  #set(progress: Progress, name: string, value: unknown): void {
-    setField(progress.entity, name, value);
-    progress.note(name, copyOf(value));
-  }
-
-  #setStored(progress: Progress, column: Column, stored: Stored): void {
-    const value = decode(stored, column);
-    this.#set(progress, column.name, value);
-    if (stored !== value || !progress.wasNew) progress.noteStored(column.name, stored);
+    const cell = isSql(value)
+      ? new Expression(this.table, value.toOperationNode())
+      : storedOrFail(value, column, this.table.getAlias(), previous);
+    if (this.#scope?.forbids(column, cell)) {
+      addErrors(entity, name, [OUTSIDE_SCOPE], 'fromRules');
+      throw this.blame(progress, new Refusal());
+    }
+    if (isExpression(cell)) return cell;
+    const kept = settled(value, cell, column);
+    if (kept !== value) progress.set(name, kept);
+    if (previous !== undefined || !progress.wasNew) progress.noteStored(name, cell);
+    return cell;
   }
 
   #inserts(all: readonly Progress[]): () => Promise<void> {
@@ -118,86 +130,99 @@ export class EntityRows {
     const inserts = Inserts.into(table);
     const { columns } = inserts;
     const rows = all.map((progress): Written & NewRow => {
-      const row = { progress, cells: columns.map((column) => this.#cell(progress, column)) };
+      const row = { progress, columns, cells: columns.map((column) => this.#cell(progress, column)) };
+      // A listener may have taken away what the scope had filled in.
+      for (const { column, value } of this.#scope?.fillCells(row.cells, columns) ?? [])
+        progress.set(column.name, value);
       const uuid = inserts.supplyKey(row);
-      if (uuid) this.#set(progress, columns[inserts.key[0]].name, uuid);
+      if (uuid) progress.set(columns[inserts.key[0]].name, uuid);
       return row;
     });
-    // Two rows gain nothing from a batch, which may need a savepoint or a look-up of its keys.
-    const isPair = rows.length === 2 && table._context.database.hasTransactions;
-    const batches = isPair ? rows.map((row) => [row]) : inserts.batches(rows, true);
+    const batches = inserts.batches(rows, true);
+    const wanted = this.#readBack.columnsFor(rows);
+    const returns = wanted.length > 0 && this.#readBack.canReturn('insert');
     attempt.expect(table, batches);
-    if (inserts.mayLoseKey(rows[0]) || rows[0].cells.some(isExpression)) this.#wantTransaction();
+    if (inserts.mayLoseKey(rows[0]) || (wanted.length > 0 && !returns)) attempt.wantTransaction(table);
     const insert = async (part: readonly (typeof rows)[0][]): Promise<void> => {
-      const { read, values } = await inserts.insertForKeys(part, attempt.session);
+      const { read, values, more } = await inserts.insertForKeys(part, attempt.session, returns ? wanted : undefined);
       part.forEach(({ progress, cells }, n) => {
         read.forEach((at, i) => {
           // One row may have left to the database what another has given.
-          if (part.length > 1 && cells[at] !== undefined) return;
-          this.#setStored(progress, columns[at], values[n][i]);
-          cells[at] = values[n][i];
+          if (part.length === 1 || cells[at] === undefined) progress.setStored(columns[at], values[n][i]);
         });
       });
-      if (part.length === 1 && part[0].cells.some(isExpression)) await this.#readBack(part[0], columns);
+      if (more) part.forEach((row, n) => this.#readBack.give(row, wanted, more[n]));
+      else if (wanted.length > 0) await this.#readBack.select(part, wanted);
     };
-    return () => this.#send(batches, insert);
+    return () => attempt.send(table, batches, insert, ({ progress }, error) => this.blame(progress, error));
   }
 
   #updates(all: readonly Progress[]): () => Promise<void> {
-    const { table, key } = this;
+    const { table, key, attempt } = this;
+    const locking = lockingColumnsOf(table);
     const rows = all.flatMap((progress): (Written & Update)[] => {
       const { entity } = progress;
-      // A key that was assigned, and never read, says which row is meant.
-      const columns = columnsOf(table).filter(
-        (column) =>
-          !column.generated &&
-          isChanged(entity, column.name) &&
-          (!key.includes(column) || originalOf(entity, column.name) !== undefined),
-      );
+      const columns = this.#changed(progress);
       if (columns.length === 0 && !hasFields(entity, key)) return [];
       const cells = columns.map((column) => this.#cell(progress, column));
       if (cells.some((cell, i) => isExpression(cell) && key.includes(columns[i])))
         throw new QueryError(
           `${table.getAlias()}: a row whose key is set by an expression cannot be found again. Use updateAll().`,
         );
-      if (cells.some(isExpression)) this.#wantTransaction();
-      return [{ progress, key: rowKey(table, entity, key), columns, cells }];
+      const held = locking.map((column) => savedValue(entity, column, table.getAlias()));
+      return [{ progress, key: [...rowKey(table, entity, key), ...held], columns, cells }];
     });
-    const batches = updateBatches(table, key, rows);
-    this.attempt.expect(table, batches);
+    const updates = new Updates(table, key, locking, this.#scope);
+    const batches = updates.batches(rows, (run) => this.#handsOnUniqueValue(run));
+    const wanted = this.#readBack.columnsFor(rows);
+    const returning = wanted.length > 0 && this.#readBack.canReturn('update') ? [...key, ...wanted] : undefined;
+    attempt.expect(table, batches);
+    if (wanted.length > 0 && !returning) attempt.wantTransaction(table);
+
     const update = async (part: readonly (typeof rows)[0][]): Promise<void> => {
-      const keys = part.map((row): Key => row.key);
-      const gone = part.length > 1 && this.attempt.way === 'lone' ? await firstGone(table, key, keys) : -1;
-      if (gone >= 0) throw this.blame(part[gone].progress, goneError(table, key, keys[gone]));
-      // With no column to write, children or translations are about to refer to the rows. And connections that count
-      // only rows whose values differ report fewer than there are.
-      const count = part[0].columns.length > 0 ? await updateRows(table, key, part) : 0;
-      if (count < part.length && (await readRows(table, key, keys)).length < part.length)
-        throw part.length > 1 ? new Unclear(false) : goneError(table, key, keys[0]);
-      if (part[0].cells.some(isExpression)) await this.#readBack(part[0], part[0].columns);
+      if (part.length > 1 && attempt.mode === 'autocommit') await this.#checkRows(part, locking, true);
+      // With no column to write, children or translations are about to refer to the rows.
+      const { count, values } = part[0].columns.length > 0 ? await updates.send(part, returning) : { count: 0 };
+      // Some connections count only the rows whose values differ.
+      if (count < part.length) await this.#checkRows(part, locking, false);
+      if (wanted.length > 0) await this.#readBack.select(part, wanted, count === part.length ? values : undefined);
     };
-    return () => this.#send(batches, update);
+    return () => attempt.send(table, batches, update, ({ progress }, error) => this.blame(progress, error));
   }
 
-  #send<Row extends Written>(batches: Row[][], work: (rows: readonly Row[]) => Promise<void>): Promise<void> {
-    const send = (batch: Row[]): Promise<void> =>
-      this.attempt.send(this.table, batch, work, ({ progress }, error) => this.blame(progress, error));
-    if (batches.length === 1) return send(batches[0]);
-    return batches.reduce((before, batch) => before.then(() => send(batch)), Promise.resolve());
+  /** Whether one row takes a value that another gives up. The order of the rows then decides if that is a duplicate. */
+  #handsOnUniqueValue(run: readonly (Written & Update)[]): boolean {
+    const spelt = (value: unknown): string => String(value).toLowerCase();
+    return run[0].columns.filter(this.#isUnique).some(({ name }) => {
+      const before = new Set(run.map(({ progress }) => spelt(originalOf(progress.entity, name))));
+      const isTaken = ({ progress }: Written): boolean => {
+        const value = getOwn(progress.entity, name);
+        return value !== null && before.has(spelt(value));
+      };
+      return run.some(isTaken);
+    });
   }
 
-  /** For one statement that may yet have to be undone, or whose result must be read before another can change it. */
-  #wantTransaction(): void {
-    if (this.attempt.way === 'lone' && this.table._context.database.hasTransactions) throw new Retry();
-  }
-
-  /** Gives an entity the values of its expressions. If its row cannot be found again, it loses those fields. */
-  async #readBack({ progress, cells }: Written, columns: readonly Column[]): Promise<void> {
+  /** Throws if a row is gone, or has another version than its entity. */
+  async #checkRows(
+    rows: readonly (Written & Update)[],
+    locking: readonly Column[],
+    isUnwritten: boolean,
+  ): Promise<void> {
     const { table, key } = this;
-    const { entity } = progress;
-    const computed = columns.filter((_column, i) => isExpression(cells[i]));
-    if (!hasFields(entity, key)) return computed.forEach(({ name }) => Reflect.deleteProperty(entity, name));
-    const [row] = await readRows(table, key, [rowKey(table, entity, key, storedValue)], computed);
-    computed.forEach((column, i) => this.#setStored(progress, column, row?.[i] ?? null));
+    const keys = rows.map((row) => row.key);
+    const found = new KeySet(table, [...key, ...locking], keys, this.#scope);
+    if (rows.length > 1 && !isUnwritten) {
+      // Some of them were written and may no longer match, so the rollback comes first.
+      if ((await found.read()).length < rows.length || locking.length > 0) throw new AmbiguousBatch(false);
+      return;
+    }
+    const at = await found.firstGone();
+    if (at < 0) return;
+    const isStale =
+      locking.length > 0 &&
+      (await new KeySet(table, key, [keys[at].slice(0, key.length)], this.#scope).firstGone()) < 0;
+    const error = (isStale ? staleError : goneError)(table, key, keys[at]);
+    throw rows.length > 1 ? this.blame(rows[at].progress, error) : error;
   }
 }

@@ -1,10 +1,12 @@
 import { Entity, type Row } from '../model/entity/entity.js';
+import { isNew } from '../model/entity/state.js';
+import { equalitiesOf } from '../model/query/condition-tree.js';
 import { Query } from '../model/query/query.js';
 import { checkOptions, isPlainObject, show } from '../sql/check.js';
 import { ConflictError, ConstraintError, QueryError } from '../sql/errors.js';
 import type { Table } from '../orm/table/table.js';
 import { PersistenceFailedError } from './errors.js';
-import { current } from './lookup.js';
+import { current } from './key-set.js';
 import type { FindOrCreateOptions } from './options.js';
 
 type Callback = (entity: Entity & Row) => unknown;
@@ -39,9 +41,9 @@ export function findOrCreate(
       const mayRetry = error instanceof ConflictError && !database.transaction && tries < RETRIES;
       const isLost =
         error instanceof PersistenceFailedError || (error instanceof ConstraintError && error.kind === 'unique');
-      const winner = entity.isNew() && (isLost || mayRetry) && (await current(query.clone()).first());
+      const winner = isNew(entity) && (isLost || mayRetry) && (await current(query.clone()).first());
       if (winner) return winner as Entity;
-      if (!mayRetry || !entity.isNew()) throw error;
+      if (!mayRetry || !isNew(entity)) throw error;
     }
   });
 }
@@ -62,18 +64,7 @@ function queryFor(table: Table, search: unknown): Query {
 
 /** An entity with the values that conditions ask columns to equal. The caller's own code names them, so all are allowed. */
 function entityFrom(table: Table, conditions: Row): Entity & Row {
-  const prefix = `${table.getAlias()}.`;
-  const schema = table.getSchema();
-  const entries = Object.entries(conditions).flatMap(([key, value]): [string, unknown][] => {
-    const field = key
-      .trim()
-      .replace(/ ?=$| is$/i, '')
-      .trimEnd();
-    const name = [key, field, field.startsWith(prefix) ? field.slice(prefix.length) : ''].find((one) =>
-      schema.hasColumn(one),
-    );
-    return name === undefined ? [] : [[name, value]];
-  });
+  const entries = [...equalitiesOf(table, conditions, true)];
   const accessibleFields = Object.fromEntries(entries.map(([name]) => [name, true]));
   return table.newEntity(Object.fromEntries(entries), { accessibleFields });
 }

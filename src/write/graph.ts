@@ -8,7 +8,7 @@ import { show, toList } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn, groupBy } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import { deletesQuietly, savesQuietly } from './listeners.js';
+import { hasDeleteHooks, hasSaveHooks, hasSaveRules } from './hooks.js';
 import type { SaveOptions } from './options.js';
 
 /** Entities of one table that a save meets at one place. */
@@ -25,7 +25,7 @@ export interface List {
 }
 
 /** An association that some entities hold, and which a save follows. */
-export interface Held {
+export interface HeldAssociation {
   association: Association;
   lists: List[];
   options: SaveOptions;
@@ -56,10 +56,10 @@ export function hasNewKey(entity: Entity, key: readonly Column[]): boolean {
   return isNew(entity) || key.some(({ name }) => isChanged(entity, name));
 }
 
-export function heldBy({ table, entities, options: given }: Level): Held[] {
+export function heldBy({ table, entities, options: given }: Level): HeldAssociation[] {
   const { associated = true } = given;
   const named = associated === true ? undefined : parseAssociated<SaveOptions>(table, associated, 0).associations;
-  const held: Held[] = [];
+  const held: HeldAssociation[] = [];
   for (const association of named?.keys() ?? table.associations()) {
     if (association._isReadOnly) continue;
     const name = association.getProperty();
@@ -93,10 +93,10 @@ export function replacesLists(association: Association): boolean {
   return !association._isToOne && (association as ToMany).getSaveStrategy() === 'replace';
 }
 
-/** Whether to link and unlink through an association runs no code of the user's. */
-export function linksQuietly(association: Association, options: SaveOptions): boolean {
+/** Whether to link and unlink through an association runs code of the user's. */
+export function hasLinkHooks(association: Association, options: SaveOptions): boolean {
   const table = association._link().junction?.table ?? association.getTarget();
-  return savesQuietly(table, options) && deletesQuietly(table, options);
+  return hasSaveHooks(table, options) || hasDeleteHooks(table, options);
 }
 
 /** All that saving some entities would reach. */
@@ -115,10 +115,14 @@ export class Graph {
   /** Those passed that are also held as children. */
   readonly #heldRoots = new Set<Entity>();
   readonly #parents = new Map<Entity, Entity[]>();
-  /** Whether no code of the user's would run. */
-  isQuiet = true;
+  /** The changed lists of each hasMany. A child that is in one of these is not deleted for having left another. */
+  readonly childLists: HeldAssociation[] = [];
+  /** Of the entities that were passed, the one that a failure is about. */
+  culprit: Entity | undefined;
+  hasUserHooks = false;
+  hasRules = false;
   /** Whether a new entity is met twice, so that the order of the rows may matter. */
-  isTangled = false;
+  hasSharedNewEntity = false;
   /** How many steps would write at least. */
   steps = 0;
 
@@ -135,19 +139,20 @@ export class Graph {
       const changed = level.entities.filter(needsSaving);
       const held = heldBy(level);
       this.changed.push(changed);
-      if (changed.length > 0) this.#willWrite(level);
+      if (changed.length > 0) this.willWrite(level);
       if (changed.length > 0 || held.length > 0) this.busyTables.add(level.table);
       for (const one of held) this.#follow(level, one);
     }
   }
 
-  #willWrite({ table, options }: Omit<Level, 'entities'>): void {
+  willWrite({ table, options }: Omit<Level, 'entities'>): void {
     this.written.push(table);
     this.steps += table.getEventManager().has('Model.afterSave') ? 2 : 1;
-    this.isQuiet &&= savesQuietly(table, options);
+    this.hasUserHooks ||= hasSaveHooks(table, options);
+    this.hasRules ||= hasSaveRules(table, options);
   }
 
-  #follow(level: Level, { association, lists, options }: Held): void {
+  #follow(level: Level, { association, lists, options }: HeldAssociation): void {
     const { junction, sourceKey, childKey } = association._link();
     const table = association.getTarget();
     const isParent = association._kind === 'belongsTo';
@@ -171,31 +176,27 @@ export class Graph {
 
     // A key that is handed on changes a row that had no change.
     if (isParent) {
-      if (lists.some(({ targets }) => targets.some((parent) => hasNewKey(parent, childKey)))) this.#willWrite(level);
+      if (lists.some(({ targets }) => targets.some((parent) => hasNewKey(parent, childKey)))) this.willWrite(level);
       return;
     }
     const changed = lists.map(({ source }) => source).filter((source) => isChanged(source, association.getProperty()));
     if (!hasJoinData && changed.length === 0 && !lists.some(({ source }) => hasNewKey(source, sourceKey))) return;
     this.steps++;
-    this.#willWrite({ table: junction?.table ?? table, options });
+    this.willWrite({ table: junction?.table ?? table, options });
+    if (!junction) this.childLists.push({ association, lists, options });
     const existing = comparesLists(association) ? changed.filter((source) => !isNew(source)) : [];
     if (existing.length === 0) return;
     this.relinked.push({ ...level, entities: existing });
-    this.isQuiet &&= linksQuietly(association, options);
+    this.hasUserHooks ||= hasLinkHooks(association, options);
   }
 
   #reach(entity: Entity, holder: Entity, found: Entity[]): void {
     if (this.roots.has(entity)) {
-      this.isTangled ||= isNew(entity);
+      this.hasSharedNewEntity ||= isNew(entity);
     } else if (!this.passesOver?.(entity)) {
       this.roots.set(entity, this.roots.get(holder)!);
       found.push(entity);
     }
-  }
-
-  /** Whether its entities can be saved a level at a time with no further look. */
-  get isPlain(): boolean {
-    return this.isQuiet && !this.isTangled;
   }
 
   /** The entities that were passed, in groups of which none needs the key of another in its own. */

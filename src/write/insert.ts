@@ -8,16 +8,28 @@ import { memoized } from '../sql/cache.js';
 import { QueryError } from '../sql/errors.js';
 import { isSameList } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import { Unclear } from './attempt.js';
-import { type Cell, cut, isExpression, Statement } from './statement.js';
+import { AmbiguousBatch } from './attempt.js';
+import { type Cell, type Expression, isExpression } from './cell.js';
+import { cut, WriteStatement } from './statement.js';
 
 /** A cell for each column of the table, which is undefined where the database is to fill it. */
 export interface NewRow {
   cells: Cell[];
 }
 
+interface Inserted {
+  /** The positions of the keys that the database has filled, and each row's values for them. */
+  read: number[];
+  values: Stored[][];
+  /** Each row's values for the further columns that were asked for. */
+  more?: Stored[][];
+}
+
 /** Up to this many statements, rows that set other columns get their own, whose text is met again and so is prepared. */
 export const FEW = 4;
+
+/** From so many rows on, `selectFromLists` pays. */
+const FEWEST_LISTED = 5;
 
 /** The text of an insert with more rows is not kept, since it would hold much memory. */
 const MOST_KEPT = 100;
@@ -28,7 +40,7 @@ const listOf = memoized((byName: ReadonlyMap<string, Column>) => [...byName.valu
 export const isFilled = (column: Column): boolean =>
   column.autoIncrement || column.generated || column.defaultExpression !== null;
 
-function setSameColumns({ cells: a }: NewRow, { cells: b }: NewRow): boolean {
+export function setSameColumns({ cells: a }: NewRow, { cells: b }: NewRow): boolean {
   for (let i = 0; i < a.length; i++) if ((a[i] === undefined) !== (b[i] === undefined)) return false;
   return true;
 }
@@ -83,9 +95,10 @@ export class Inserts {
 
   /** Whether the insert could leave a row whose key we then cannot tell. */
   mayLoseKey({ cells }: NewRow): boolean {
-    return this.key.some(
-      (i) => cells[i] === undefined && (!isFilled(this.columns[i]) || this.table.getSchema().isView),
-    );
+    const { isView, triggers } = this.table.getSchema().reflected;
+    // A trigger or a rule may put the row in another table.
+    const mayGoElsewhere = isView || triggers.includes('before') || triggers.includes('rule');
+    return this.key.some((i) => cells[i] === undefined && (mayGoElsewhere || !isFilled(this.columns[i])));
   }
 
   /** The rows that share a statement. They keep their order, and so get their keys in it. */
@@ -131,26 +144,28 @@ export class Inserts {
     return this.columns.find((column) => !column.generated && (mixesKeys || !column.autoIncrement));
   }
 
-  /** The rows as SQL. */
-  write(rows: readonly NewRow[]): { statement: Statement; insert: Insert } {
+  /** The rows as SQL. `usesKysely` is for a statement to which the caller adds values of its own. */
+  write(rows: readonly NewRow[], usesKysely = false): { statement: WriteStatement; insert: Insert } {
     const { table } = this;
     const used: number[] = [];
-    let [hasExpressions, hasGaps] = [false, false];
+    const expressions: Expression[] = [];
+    let hasGaps = false;
     for (let at = 0; at < this.columns.length; at++) {
       let given = 0;
       for (let i = 0; i < rows.length; i++) {
         const cell = rows[i].cells[at];
         if (cell !== undefined) given++;
-        hasExpressions ||= isExpression(cell);
+        if (isExpression(cell)) expressions.push(cell);
       }
       if (given > 0) used.push(at);
       hasGaps ||= given > 0 && given < rows.length;
     }
     const { writes } = table._context.dialect;
-    const isListed = rows.length >= writes.fewestListed && used.length > 0 && !hasExpressions && !hasGaps;
+    const isText = !usesKysely && expressions.length === 0;
+    const isListed = rows.length >= FEWEST_LISTED && used.length > 0 && expressions.length === 0 && !hasGaps;
     if (used.length === 0 && rows.length > 1) used.push(this.columns.indexOf(this.#spare()!));
     const columns = used.map((at) => this.columns[at]);
-    const statement = new Statement(table, hasExpressions);
+    const statement = new WriteStatement(table, undefined, !isText);
     const select =
       isListed &&
       writes.selectFromLists?.(
@@ -159,15 +174,17 @@ export class Inserts {
       );
     const tuples = select ? [] : this.#tuples(rows, used, statement);
     const last = this.#last;
-    if (last && !select && isSameList(tuples, last.tuples) && isSameList(columns, last.insert.columns))
+    if (last && !select && isText && isSameList(tuples, last.tuples) && isSameList(columns, last.insert.columns))
       return { statement, insert: last.insert };
-    const source = select || sql`values (${hasExpressions ? join(tuples, '), (') : text(tuples.join('), ('))})`;
-    const insert = { table: table.getSchema().quoted, columns, rows: source, count: rows.length };
-    this.#last = select || hasExpressions || rows.length > MOST_KEPT ? undefined : { tuples, insert };
+    const source = select || sql`values (${isText ? text(tuples.join('), (')) : join(tuples, '), (')})`;
+    const { quoted, reflected } = table.getSchema();
+    const primaryKey = this.key.map((at) => this.columns[at]);
+    const insert = { table: quoted, reflected, primaryKey, columns, rows: source, expressions, count: rows.length };
+    this.#last = select || !isText || rows.length > MOST_KEPT ? undefined : { tuples, insert };
     return { statement, insert };
   }
 
-  #tuples(rows: readonly NewRow[], used: readonly number[], statement: Statement): Sql[] {
+  #tuples(rows: readonly NewRow[], used: readonly number[], statement: WriteStatement): Sql[] {
     const { columns } = this;
     const { writes } = this.table._context.dialect;
     const writers = used.map((at) => statement.writer(columns[at]));
@@ -187,13 +204,13 @@ export class Inserts {
   }
 
   /** Inserts rows whose keys nobody needs. */
-  async insert(rows: readonly NewRow[]): Promise<void> {
+  async insert(rows: readonly NewRow[], session?: Session): Promise<void> {
     const { statement, insert } = this.write(rows);
-    await statement.send((executor) => this.table._context.dialect.writes.insert(executor, insert, []));
+    await statement.send((executor) => this.table._context.dialect.writes.insert(executor, insert, []), session);
   }
 
-  /** Inserts rows, and gives the positions of the columns that were read back, with each row's values for them. */
-  async insertForKeys(rows: readonly NewRow[], session?: Session): Promise<{ read: number[]; values: Stored[][] }> {
+  /** Inserts rows, and gives what the database has put in their keys, and in the columns `wanted`. */
+  async insertForKeys(rows: readonly NewRow[], session?: Session, wanted: readonly Column[] = []): Promise<Inserted> {
     const { table, columns } = this;
     const { writes } = table._context.dialect;
     const isOpen = (i: number): boolean =>
@@ -204,25 +221,26 @@ export class Inserts {
     const unreadable = key.find((i) => !writes.canReadBack(columns[i]));
     if (unreadable !== undefined) throw this.#noKey(unreadable);
     const read = [...key, ...this.#unique.filter(isOpen)];
-    if (read.length === 0) return this.insert(rows).then(() => ({ read, values: [] }));
+    if (read.length + wanted.length === 0) return this.insert(rows, session).then(() => ({ read, values: [] }));
 
     const counter = read.findIndex((i) => columns[i].autoIncrement && !unordered.has(columns[i]));
     const isCounted = rows.length === 1 || (counter >= 0 && writes.numbersInOrder);
     const marks = isCounted ? [] : this.#marksOf(rows);
-    const returning = [...read, ...marks].map((i) => columns[i]);
+    const returning = [...read.map((i) => columns[i]), ...wanted, ...marks.map((i) => columns[i])];
     const { statement, insert } = this.write(rows);
     let values = await statement.send((executor) => writes.insert(executor, insert, returning), session);
     if (rows.length > 1) {
-      if (values.length !== rows.length) throw new Unclear();
-      if (!isCounted) values = this.#matched(rows, marks, values, read.length);
+      if (values.length !== rows.length) throw new AmbiguousBatch();
+      if (!isCounted) values = this.#matched(rows, marks, values, read.length + wanted.length);
       else if (!ascends(values, counter, returning[counter])) {
         unordered.add(returning[counter]);
-        throw new Unclear(false);
+        throw new AmbiguousBatch(false);
       }
     }
     const lost = key.findIndex((_at, i) => values.length === 0 || values.some((row) => row[i] === null));
     if (lost >= 0) throw this.#noKey(key[lost]);
-    return { read: values.length > 0 ? read : [], values };
+    if (values.length === 0) return { read: [], values };
+    return { read, values, more: wanted.length > 0 ? values.map((row) => row.slice(read.length)) : undefined };
   }
 
   /** Columns whose values tell the rows apart: one if that will do, or else all that are given. */
@@ -240,7 +258,7 @@ export class Inserts {
 
   /** Puts returned rows in the order of those sent, by what they hold. Rows that are alike can take each other's keys. */
   #matched(rows: readonly NewRow[], marks: number[], returned: Stored[][], from: number): Stored[][] {
-    if (marks.length > 1 && !rows.every((row) => setSameColumns(rows[0], row))) throw new Unclear();
+    if (marks.length > 1 && !rows.every((row) => setSameColumns(rows[0], row))) throw new AmbiguousBatch();
     const tokenOf = (values: Stored[]): string =>
       JSON.stringify(
         values.map((value, i) => decode(value, this.columns[marks[i]])),
@@ -253,7 +271,7 @@ export class Inserts {
     }
     return rows.map(({ cells }) => {
       const values = waiting.get(tokenOf(marks.map((i) => cells[i])))?.pop();
-      if (!values) throw new Unclear();
+      if (!values) throw new AmbiguousBatch();
       return values;
     });
   }

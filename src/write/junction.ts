@@ -15,9 +15,11 @@ import { Delete } from './delete.js';
 import { Refusal } from './errors.js';
 import { needsSaving } from './graph.js';
 import { hasFields, keyFor, rowToken } from './keys.js';
-import { savesQuietly } from './listeners.js';
-import { hasRow, type Saving } from './lists.js';
-import { current, junctionConditions, type KeyValues, rowsByKey, tokenOf, valuesIn, whole } from './lookup.js';
+import { hasSaveRules } from './hooks.js';
+import { fillFromConditions, hasRow, valuesAskedBy } from './lists.js';
+import type { Save } from './save.js';
+import { splitConditions } from '../model/association/conditions.js';
+import { current, keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn, whole } from './key-set.js';
 import type { SaveOptions } from './options.js';
 import { insertPlainLinks } from './plain-links.js';
 
@@ -55,7 +57,7 @@ export class Junction {
   #last: { source: Entity; key: unknown[] } | undefined;
 
   constructor(
-    private readonly save: Saving,
+    private readonly save: Save,
     private readonly association: Association,
     private readonly options: SaveOptions,
   ) {
@@ -86,8 +88,9 @@ export class Junction {
 
   remove(pairs: readonly Pair[]): Promise<void> {
     const keys = pairs.map(({ source, target }) => this.#keysOf(source, target));
-    const conditions = junctionConditions(this.association);
-    return new Delete(this.save.attempt).where(this.#table, this.#keyColumns, keys, conditions, this.options);
+    const conditions = splitConditions(this.association).junction;
+    const parts = keyConditions(this.#table, this.#keyColumns, keys).map((part) => [part, conditions]);
+    return new Delete(this.save.attempt, this.save.undo).where({ table: this.#table, parts }, this.options);
   }
 
   /** Deletes the rows that these pairs were loaded with, unless another link has taken them. */
@@ -96,7 +99,8 @@ export class Junction {
       const token = this.rowOf(target);
       return token === undefined || this.#claimed.has(token) ? [] : [getOwn(target, JOIN_DATA) as Entity];
     });
-    if (rows.length > 0) await new Delete(this.save.attempt).dependents(this.#table, rows, this.options);
+    if (rows.length > 0)
+      await new Delete(this.save.attempt, this.save.undo).dependents(this.#table, rows, this.options);
   }
 
   /** Makes sure of a row for each pair, with the target's `_joinData`. */
@@ -119,11 +123,11 @@ export class Junction {
     if (all.length === 0) return;
     await this.#find(all.filter(({ found }) => !found));
     try {
-      await (given.size === 0 && this.#isUnheard() ? this.#insertPlain(all) : this.#saveRows(all));
+      await (given.size === 0 && this.#holdsKeysAlone() ? this.#insertPlain(all) : this.#saveRows(all));
     } catch (error) {
       // Someone has made the same link meanwhile, from its other side. The next attempt finds it.
       const isTaken = error instanceof ConstraintError && error.kind === 'unique';
-      throw isTaken && save.attempt.way === 'plain' ? new Retry(error) : error;
+      throw isTaken && save.attempt.mode === 'transaction' ? new Retry(error) : error;
     }
     const linked = all.filter(({ row }) => row);
     for (const { row, data } of linked) if (data) this.#claim(row!);
@@ -134,9 +138,13 @@ export class Junction {
     );
   }
 
-  #isUnheard(): boolean {
-    const events = this.#table.getEventManager();
-    return !events.has('Model.beforeSave') && !events.has('Model.afterSave') && savesQuietly(this.#table, this.options);
+  /** Whether nothing looks at a new row, or adds to it. */
+  #holdsKeysAlone(): boolean {
+    const [table, options] = [this.#table, this.options];
+    const events = table.getEventManager();
+    const isHeard = events.has('Model.beforeSave') || events.has('Model.afterSave') || hasSaveRules(table, options);
+    const isFilled = this.save.attempt.scopeOf(table) || valuesAskedBy(this.association, 'junction').length > 0;
+    return !isHeard && !isFilled && !(options.readBack ?? table._context.readBack);
   }
 
   #insertPlain(all: readonly Wanted[]): Promise<void> {
@@ -151,6 +159,7 @@ export class Junction {
     const made = new Map<unknown, Entity>();
     const taken = new Set<Entity>();
     const entities = all.flatMap((wanted) => (wanted.row = this.#rowFor(wanted, made, taken)) ?? []);
+    fillFromConditions(save, this.association, entities.filter(isNew), 'junction');
     const key = this.#primaryKey.length > 0 ? this.#primaryKey : this.#keyColumns;
     try {
       await save.level({ table: this.#table, entities, options: { ...this.options, associated: true } }, key);
@@ -164,7 +173,7 @@ export class Junction {
   async #find(all: readonly Wanted[]): Promise<void> {
     if (all.length === 0) return;
     const table = this.#table;
-    const own = junctionConditions(this.association);
+    const own = splitConditions(this.association).junction;
     // Sorted by the primary key alone, a table that has outgrown its statistics is read whole.
     const sorted = this.#allowsRepeats ? new Set([...this.#keyColumns, ...this.#primaryKey]) : [];
     const order = [...sorted].map(({ name }) => table.aliasField(name));

@@ -5,10 +5,10 @@ import { decode, type Stored } from '../schema/decode.js';
 import { convertKey, encode } from '../schema/encode.js';
 import { keyToken } from '../schema/key-token.js';
 import { show } from '../sql/check.js';
-import { QueryError, RecordNotFoundError } from '../sql/errors.js';
+import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import type { Key } from './rows.js';
+import type { StoredKey } from './statement.js';
 
 /** A column's value in the entity's row, whatever has been assigned since. */
 export function savedValue(entity: Entity, column: Column, path: string): Stored {
@@ -21,7 +21,7 @@ export function savedValue(entity: Entity, column: Column, path: string): Stored
 }
 
 /** What finds an entity's row. */
-export function rowKey(table: Table, entity: Entity, columns: readonly Column[], valueOf = savedValue): Key {
+export function rowKey(table: Table, entity: Entity, columns: readonly Column[], valueOf = savedValue): StoredKey {
   const path = table.getAlias();
   if (columns.length === 0)
     throw new QueryError(`${path}: a row cannot be found again without a primary key. Call setPrimaryKey().`);
@@ -76,9 +76,21 @@ export function savedKeyFor(
   return values.includes(null) ? [] : [values.map((value, i) => decode(value, key[i]))];
 }
 
-export function goneError(table: Table, columns: readonly Column[], key: Key): RecordNotFoundError {
-  const shown = columns.map(({ name }, i) => `${name} ${show(key[i])}`).join(' and ');
+export function lockingColumnsOf(table: Table): Column[] {
+  return table._lockingColumns.map((name) => table._columnOrFail(name, 'locking column'));
+}
+
+const shown = (columns: readonly Column[], key: StoredKey): string =>
+  columns.map(({ name }, i) => `${name} ${show(key[i])}`).join(' and ');
+
+export function goneError(table: Table, columns: readonly Column[], key: StoredKey): RecordNotFoundError {
   return new RecordNotFoundError(
-    `${table.getAlias()}: there is no row with ${shown}. It may have been deleted since it was read.`,
+    `${table.getAlias()}: there is no row with ${shown(columns, key)}. It may have been deleted since it was read.`,
+  );
+}
+
+export function staleError(table: Table, columns: readonly Column[], key: StoredKey): StaleEntityError {
+  return new StaleEntityError(
+    `${table.getAlias()}: the row with ${shown(columns, key)} has another ${table._lockingColumns.join(' or ')} than the entity, so it has changed since it was read. Load it again.`,
   );
 }

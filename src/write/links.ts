@@ -3,8 +3,11 @@ import { type Entity, JOIN_DATA } from '../model/entity/entity.js';
 import { getOwn } from '../sql/object.js';
 import type { List } from './graph.js';
 import { Junction, type Pair } from './junction.js';
-import { savesQuietly } from './listeners.js';
-import { hasRow, identifier, type ListWriter, type Saving } from './lists.js';
+import { hasSaveHooks } from './hooks.js';
+import { fillFromConditions, hasRow, identifier, type ListWriter } from './lists.js';
+import type { Save } from './save.js';
+import { isNew } from '../model/entity/state.js';
+import { rowsByKey, unfiltered, valuesIn } from './key-set.js';
 import type { SaveOptions } from './options.js';
 
 /** The targets of a belongsToMany, which junction rows tie to a source. */
@@ -14,7 +17,7 @@ export class Links implements ListWriter {
   readonly #spare: Pair[] = [];
 
   constructor(
-    private readonly save: Saving,
+    private readonly save: Save,
     private readonly association: Association,
     private readonly options: SaveOptions,
   ) {
@@ -30,9 +33,19 @@ export class Links implements ListWriter {
       for (const target of targets) pairs.push({ source, target, isLinked: isTied(source, target) });
     this.#junction.reserve(pairs);
     const entities = pairs.map(({ target }) => target);
+    if (save.attempt.scopeOf(table)) {
+      const added = pairs.filter(({ target, isLinked }) => !isLinked && !save.progress.has(target));
+      await save.checkScope(
+        table,
+        added.map(({ target }) => target),
+        targetKey,
+      );
+    }
     await save.confirm(table, entities, targetKey);
+    // A target that exists is shared with other sources, so a link must not change it.
+    fillFromConditions(save, association, entities.filter(isNew));
     if (save.leavesAlone(table)) await this.#junction.put(pairs);
-    else if (savesQuietly(junction, options) && save.waves({ table, entities, options }).length < entities.length)
+    else if (!hasSaveHooks(junction, options) && save.waves({ table, entities, options }).length < entities.length)
       await this.#add(pairs);
     else for (const pair of pairs) await this.#add([pair]);
     if (this.#spare.length > 0) await this.#junction.removeUnclaimed(this.#spare);
@@ -50,10 +63,20 @@ export class Links implements ListWriter {
     await this.#junction.put(ready);
   }
 
-  remove(lists: readonly List[]): Promise<void> {
-    return this.#junction.remove(
-      lists.flatMap(({ source, targets }) => targets.filter(hasRow).map((target) => ({ source, target }))),
-    );
+  async remove(lists: readonly List[]): Promise<void> {
+    const table = this.association.getTarget();
+    const { targetKey } = this.association._keys().junction!;
+    let pairs = lists.flatMap(({ source, targets }) => targets.filter(hasRow).map((target) => ({ source, target })));
+    // A target outside its scopes does not exist, and neither does the link to it.
+    if (this.save.attempt.scopeOf(table)) {
+      const keys = pairs.map(({ target }) => valuesIn(target, targetKey));
+      const names = targetKey.map(({ name }) => name);
+      const found = await rowsByKey(table, targetKey, keys, (conditions) =>
+        unfiltered(table.find().where(conditions)).select(names),
+      );
+      pairs = pairs.filter((_pair, i) => found[i].length > 0);
+    }
+    return this.#junction.remove(pairs);
   }
 
   /** Two links to one target differ in their junction rows. */

@@ -1,55 +1,21 @@
 import type { Association } from '../model/association/association.js';
 import { Entity } from '../model/entity/entity.js';
-import { isNew, originalOf, setField, setOriginal } from '../model/entity/state.js';
+import { splitConditions } from '../model/association/conditions.js';
+import { equalitiesOf } from '../model/query/condition-tree.js';
+import { copyOf, isChanged, isNew, originalOf, setField, setOriginal } from '../model/entity/state.js';
 import { loadInto } from '../read/load/load-into.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import type { Query } from '../model/query/query.js';
-import type { Column } from '../schema/column.js';
-import { toList } from '../sql/check.js';
+import { isPlainObject, toList } from '../sql/check.js';
 import { ConflictError } from '../sql/errors.js';
 import { type Fields, getOwn } from '../sql/object.js';
-import type { Table } from '../orm/table/table.js';
-import type { Attempt } from './attempt.js';
-import type { Level, List } from './graph.js';
+import type { List } from './graph.js';
 import { rowToken, savedKeyFor } from './keys.js';
-import { current, keyConditions, tokenOf, unfiltered, valuesIn } from './lookup.js';
-import type { SaveOptions } from './options.js';
-import type { Progress } from './progress.js';
-import type { Undo } from './undo.js';
+import { current, keyConditions, tokenOf, unfiltered, valuesIn } from './key-set.js';
+import { inDefaultLocale } from './rules/locale.js';
+import type { Save } from './save.js';
 
 // What the lists of a hasMany and of a belongsToMany have in common.
-
-/** What an association needs of the save that it is part of. */
-export interface Saving {
-  readonly attempt: Attempt;
-  /** Whether it is within a transaction of the caller's. */
-  readonly isInTransaction: boolean;
-  readonly undo: Undo;
-  readonly progress: ReadonlyMap<Entity, Progress>;
-  culprit: Entity | undefined;
-  /** Saves entities and all that they hold. `key` finds their rows, for a junction that has no primary key. */
-  level(level: Level, key?: readonly Column[]): Promise<void>;
-  /** Whether it is known that no entity of this table has anything to save, and that no listener runs. */
-  leavesAlone(table: Table): boolean;
-  /** The groups in which `level` would save them. */
-  waves(level: Level): (readonly Entity[])[];
-  /** Runs `work` now, or in a cycle as soon as the entity has its row. */
-  whenWritten(entity: Entity, work: () => Promise<void>): Promise<void>;
-  /** Waits for an entity's validation, and gives whether it has no errors. */
-  isValid(table: Table, entity: Entity): boolean | Promise<boolean>;
-  /** Makes sure that keys from the input have rows, and reads the columns of them that a foreign key needs. */
-  confirm(table: Table, entities: readonly Entity[], needed?: readonly Column[]): Promise<void>;
-  /** Makes others who change the lists of these rows wait until the transaction ends. */
-  lock(level: Omit<Level, 'options'>): Promise<void>;
-  /** Sets a foreign key. A row that the save has passed already, as in a cycle, gets one more update. */
-  refer(
-    table: Table,
-    entity: Entity,
-    key: readonly Column[],
-    values: unknown[],
-    options: SaveOptions,
-  ): Promise<void> | undefined;
-}
 
 /** How the lists of one association are written. */
 export interface ListWriter {
@@ -65,6 +31,30 @@ export interface ListWriter {
 
 export const entitiesIn = (value: unknown): Entity[] => toList(value).filter((item) => item instanceof Entity);
 export const hasRow = (entity: Entity): boolean => !isNew(entity);
+
+/** The values that an association's conditions ask of its target's rows or its junction's, such as a polymorphic type. */
+export function valuesAskedBy(association: Association, side: 'target' | 'junction'): [name: string, value: unknown][] {
+  const conditions = association.getConditions();
+  if (isPlainObject(conditions) && Object.keys(conditions).length === 0) return [];
+  const table = side === 'target' ? association.getTarget() : association._keys().junction!.table;
+  return [...equalitiesOf(table, splitConditions(association)[side])];
+}
+
+/** Gives those values to the entities that have none of their own. */
+export function fillFromConditions(
+  save: Save,
+  association: Association,
+  entities: readonly Entity[],
+  side: 'target' | 'junction' = 'target',
+): void {
+  for (const [name, value] of entities.length > 0 ? valuesAskedBy(association, side) : []) {
+    for (const entity of entities) {
+      if ((getOwn(entity, name) ?? null) !== null || isChanged(entity, name)) continue;
+      save.undo.remember(entity);
+      setField(entity, name, copyOf(value));
+    }
+  }
+}
 
 /** The list as it was loaded, if it was. */
 export function loadedList(association: Association, source: Entity): Entity[] | undefined {
@@ -85,7 +75,7 @@ export async function currentLists(
     for (const { name } of sourceKey) setField(probe, name, getOwn(source, name));
     return probe;
   });
-  await loadInto(table.find().contain(association.getName()), probes);
+  await inDefaultLocale(() => loadInto(table.find().contain(association.getName()), probes));
   return new Map(sources.map((source, i) => [source, entitiesIn(getOwn(probes[i], association.getProperty()))]));
 }
 
@@ -93,7 +83,7 @@ export async function currentLists(
  * To be called once lists have been replaced. Fails if `currentLists` showed them as they were before another
  * transaction changed them. To read with locks in the first place would make the saves of unrelated rows deadlock.
  */
-export async function checkLists(save: Saving, association: Association, sources: readonly Entity[]): Promise<void> {
+export async function checkLists(save: Save, association: Association, sources: readonly Entity[]): Promise<void> {
   const { sourceKey, childKey, junction } = association._link();
   const table = junction?.table ?? association.getTarget();
   if (sources.length === 0 || !save.isInTransaction || !table._context.dialect.writes.readsStale) return;
@@ -133,7 +123,7 @@ export function without(association: Association, list: readonly Entity[], other
 
 /** Changes a source's list and its original alike, so that the change is not one to save. */
 export function editList(
-  save: Saving,
+  save: Save,
   association: Association,
   source: Entity,
   change: (list: Entity[]) => Entity[],

@@ -6,9 +6,8 @@ import { keyToken } from '../schema/key-token.js';
 import type { Table } from '../orm/table/table.js';
 import type { Attempt } from './attempt.js';
 import { Inserts } from './insert.js';
-import type { KeyValues } from './lookup.js';
-import { storedOrFail } from './rows.js';
-import type { Cell } from './statement.js';
+import type { KeyValues } from './key-set.js';
+import { type Cell, storedOrFail } from './cell.js';
 
 interface PlainLink {
   source: Entity;
@@ -18,7 +17,7 @@ interface PlainLink {
 
 /**
  * Inserts junction rows that hold their keys alone, and that no listener hears of. Their entities are made afterwards,
- * as if they were read, which takes a fraction of the time that saving them would.
+ * as if they were read, which takes little more than half the time of saving them on SQLite.
  *
  * @param ownCount How many of `key` refer to the source.
  */
@@ -75,7 +74,6 @@ export async function insertPlainLinks(
   };
   const batches = inserts.batches(rows, true);
   attempt.expect(table, batches);
-  for (const batch of batches)
-    await attempt.send(table, batch, insert, ({ link }, error) => (blame(link.source), error));
+  await attempt.send(table, batches, insert, ({ link }, error) => (blame(link.source), error));
   for (const [link, first] of repeats) link.row = first.row;
 }

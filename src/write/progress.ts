@@ -1,23 +1,33 @@
 import type { Entity } from '../model/entity/entity.js';
-import { copyOf, isNew, type Layout, markSaved, type Snapshot, Tracked } from '../model/entity/state.js';
-import type { Stored } from '../schema/decode.js';
+import {
+  copyOf,
+  isNew,
+  isSame,
+  type Layout,
+  markSaved,
+  setField,
+  type Snapshot,
+  Tracked,
+} from '../model/entity/state.js';
+import type { Column } from '../schema/column.js';
+import { decode, type Stored } from '../schema/decode.js';
 import { getOwn } from '../sql/object.js';
 
 let lastLayout: Layout = [];
 
 /** Entities that are saved together mostly have the same fields, and then share one. */
 function layoutOf(names: readonly string[]): Layout {
-  let isSame = names.length === lastLayout.length;
-  for (let i = 0; isSame && i < names.length; i++) isSame = names[i] === lastLayout[i].name;
-  return isSame ? lastLayout : (lastLayout = names.map((name) => ({ name })));
+  let isAlike = names.length === lastLayout.length;
+  for (let i = 0; isAlike && i < names.length; i++) isAlike = names[i] === lastLayout[i].name;
+  return isAlike ? lastLayout : (lastLayout = names.map((name) => ({ name })));
 }
 
 /** How far a save has come with one entity. The entity is not told until `markSaved()`, so afterSave sees its changes. */
 export class Progress {
   stage: 'started' | 'written' | 'done' = 'started';
   readonly wasNew: boolean;
-  /** Whether it has changes, and so its events fire. */
-  isAnnounced = false;
+  /** It fires only for an entity that has changes. */
+  beforeSaveFired = false;
   /** In a cycle: what must wait until this entity has its key. */
   waiting: (() => Promise<void>)[] | undefined;
   #names: string[] | undefined;
@@ -48,6 +58,20 @@ export class Progress {
     (this.#values ??= [])[at < 0 ? names.push(name) - 1 : at] = value;
   }
 
+  /** Gives a field the value that its row has. If it was assigned while the statement ran, it keeps that as a change. */
+  set(name: string, value: unknown): void {
+    const current = getOwn(this.entity, name);
+    const isAsNoted = isSame(current, this.#values?.[this.#names!.indexOf(name)]);
+    if (isAsNoted && !isSame(current, value)) setField(this.entity, name, value);
+    this.note(name, copyOf(value));
+  }
+
+  setStored(column: Column, stored: Stored): void {
+    const value = decode(stored, column);
+    this.set(column.name, value);
+    if (stored !== value || !this.wasNew) this.noteStored(column.name, stored);
+  }
+
   /** Notes how the row spells a value. */
   noteStored(name: string, stored: Stored): void {
     (this.#stored ??= new Map()).set(name, stored);
@@ -55,7 +79,7 @@ export class Progress {
 
   /** Makes what has been noted so far the entity's original values. */
   markSaved(): void {
-    if (!this.isAnnounced) return;
+    if (!this.beforeSaveFired) return;
     const { entity } = this;
     const [names, values] = [this.#names ?? [], this.#values ?? []];
     // With nothing else to remember, it becomes as light as one that was read.

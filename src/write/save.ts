@@ -1,23 +1,22 @@
 import type { Entity } from '../model/entity/entity.js';
-import { blocksSave, validationOf } from '../model/entity/errors.js';
+import { blocksSave, forgetRuleErrors, validationOf } from '../model/entity/errors.js';
 import { copyOf, isChanged, isNew, isReference, isSame, setField, stateOf, Tracked } from '../model/entity/state.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import type { Column } from '../schema/column.js';
-import { QueryError } from '../sql/errors.js';
+import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import { type Attempt, isAboutRows, Retry } from './attempt.js';
+import { type Attempt, canRollBack, isAboutRows, Retry } from './attempt.js';
 import { saveChildren } from './children.js';
+import { fillFromConditions } from './lists.js';
 import { checkTypes, EntityRows } from './entity-row.js';
 import { Refusal } from './errors.js';
-import { Graph, hasNewKey, type Held, heldBy, type Level, needsSaving } from './graph.js';
-import { goneError, hasFields, keyFor, rowKey } from './keys.js';
-import { emit } from './listeners.js';
-import type { Saving } from './lists.js';
-import { rowsByKey, unfiltered, valuesIn } from './lookup.js';
+import { Graph, hasNewKey, type HeldAssociation, heldBy, type Level, needsSaving } from './graph.js';
+import { goneError, hasFields, keyFor, lockingColumnsOf, rowKey } from './keys.js';
+import { emit, hasSaveRules, optionsFor } from './hooks.js';
+import { KeySet, rowsByKey, unfiltered, valuesIn } from './key-set.js';
 import type { SaveOptions } from './options.js';
 import { Progress } from './progress.js';
-import { lockRows } from './rows.js';
 import { Undo } from './undo.js';
 
 /** The entities that some save is between beforeSave and afterSave with. */
@@ -25,9 +24,9 @@ const announced = new Map<Entity, Progress>();
 
 /**
  * One save of a graph of entities, a level at a time: what the rows refer to, then the rows, then what refers to them.
- * Where a listener could tell, a level is one entity.
+ * A listener may read rows that were saved before its own, so tables that have one are saved row by row.
  */
-export class Save implements Saving {
+export class Save {
   readonly undo: Undo;
   readonly progress = new Map<Entity, Progress>();
   /** The entity that a failure is about, if one is. */
@@ -35,18 +34,38 @@ export class Save implements Saving {
   /** For an entity that is saved a second time, the first. */
   readonly #first = new Map<Entity, Progress>();
   readonly #locked = new Set<Entity>();
+  /** Whether the graph is known to need no order and no listener, so that each level can go whole. */
+  readonly #goesByLevel: boolean;
+  /** Whether some entities have gone together, so that a failure may not be the one that row by row would meet. */
+  #hasBatched = false;
 
-  readonly #isPlain: boolean;
-
+  /** @param isInTransaction Whether it is within a transaction of the caller's. */
   constructor(
     readonly attempt: Attempt,
     readonly isInTransaction: boolean,
-    private readonly graph: Graph,
+    readonly graph: Graph,
   ) {
-    this.#isPlain = graph.isPlain;
+    this.#goesByLevel = !graph.hasUserHooks && !graph.hasSharedNewEntity;
     this.undo = new Undo(attempt.outcome);
+    graph.culprit = undefined;
   }
 
+  /** What to throw for a failure. One that batches may have caused, or hidden another behind, is tried row by row. */
+  async failure(error: unknown): Promise<unknown> {
+    const { graph, attempt, culprit } = this;
+    graph.culprit = culprit && graph.roots.get(culprit);
+    const isGone = error instanceof RecordNotFoundError || error instanceof StaleEntityError;
+    // Within one level, halving a batch has found the first row that the database refuses.
+    const isExact = error instanceof Refusal ? false : graph.levels.length === 1 || !(isGone || isAboutRows(error));
+    const mayRetry = this.#hasBatched && !graph.hasUserHooks && !attempt.after?.needsSingleRows;
+    if (!(error instanceof Retry ? error.cause instanceof Refusal : mayRetry && !isExact)) return error;
+    for (const table of new Set(graph.written))
+      if (!(await canRollBack(table))) return error instanceof Retry ? error.cause : error;
+    if (culprit) forgetRuleErrors(culprit);
+    return error instanceof Retry ? error : new Retry(error, true);
+  }
+
+  /** Saves entities and all that they hold. `key` finds their rows, for a junction that has no primary key. */
   async level(level: Level, key: readonly Column[] = primaryKeyOf(level.table)): Promise<void> {
     for (const entities of this.waves(level)) {
       const all: Progress[] = [];
@@ -55,7 +74,8 @@ export class Save implements Saving {
       try {
         for (const entity of entities)
           if (!this.progress.has(entity)) all.push(this.#begin(level.table, entity, transaction, outer));
-        if (all.length > 0) await this.#steps(level.table, all, { ...level.options }, key);
+        this.#hasBatched ||= all.length > 1;
+        if (all.length > 0) await this.#steps(level, all, key);
       } catch (error) {
         // The listeners of one entity may have added others, which the caller does not know.
         if (all.length === 1) this.culprit = all[0].entity;
@@ -63,29 +83,34 @@ export class Save implements Saving {
       } finally {
         for (const one of all) {
           one.stage = 'done';
-          if (one.isAnnounced && announced.get(one.entity) === one) announced.delete(one.entity);
+          if (one.beforeSaveFired && announced.get(one.entity) === one) announced.delete(one.entity);
         }
         for (const one of outer) if (one.stage !== 'done') announced.set(one.entity, one);
       }
     }
   }
 
+  /** Whether it is known that no entity of this table has anything to save, and that no listener runs. */
   leavesAlone(table: Table): boolean {
-    return this.#isPlain && !this.graph.busyTables.has(table);
+    return this.#goesByLevel && !this.graph.busyTables.has(table);
   }
 
+  /** The groups in which `level` saves them. */
   waves(level: Level): (readonly Entity[])[] {
     const { after } = this.attempt;
-    if ((this.#isPlain && !after) || level.entities.length <= 1) return [level.entities];
+    if ((this.#goesByLevel && !after) || level.entities.length <= 1) return [level.entities];
     const graph = new Graph(level, (entity) => this.progress.has(entity));
-    const isInOrder = !graph.isQuiet || after?.needsSingleRows || (after && graph.isTangled);
-    return isInOrder ? level.entities.map((entity) => [entity]) : graph.isTangled ? graph.waves() : [level.entities];
+    // Rules that are asked for a batch may be in doubt, and only a save that can start again can mend that.
+    const needsOrder = graph.hasUserHooks || (graph.hasRules && (after !== undefined || this.graph.hasUserHooks));
+    if (needsOrder || after?.needsSingleRows || (after && graph.hasSharedNewEntity))
+      return level.entities.map((entity) => [entity]);
+    return graph.hasSharedNewEntity ? graph.waves() : [level.entities];
   }
 
   #begin(table: Table, entity: Entity, transaction: object | undefined, outers: Progress[]): Progress {
     const outer = announced.get(entity);
     // Where transactions take turns, the other save will have ended when this one has its own.
-    if (outer && this.attempt.way === 'lone' && table._context.database.hasTransactions) throw new Retry();
+    if (outer) this.attempt.wantTransaction(table);
     if (outer && (outer.stage === 'started' || outer.transaction !== transaction)) {
       throw new QueryError(
         `${table.getAlias()}: this entity is being saved already. Await that save first, or use one saveMany().`,
@@ -102,21 +127,31 @@ export class Save implements Saving {
   /** Whether an entity was new, if its events have fired. */
   wasNew(entity: Entity): boolean | undefined {
     const progress = this.#first.get(entity) ?? this.progress.get(entity);
-    return progress?.isAnnounced ? progress.wasNew : undefined;
+    return progress?.beforeSaveFired ? progress.wasNew : undefined;
   }
 
+  /** Runs `work` now, or in a cycle as soon as the entity has its row. */
   async whenWritten(entity: Entity, work: () => Promise<void>): Promise<void> {
     const progress = this.progress.get(entity);
     if (progress?.lacksRow) (progress.waiting ??= []).push(work);
     else await work();
   }
 
-  async #steps(table: Table, all: Progress[], options: SaveOptions, key: readonly Column[]): Promise<void> {
+  async #steps(level: Level, all: Progress[], key: readonly Column[]): Promise<void> {
+    const { table } = level;
+    const options = optionsFor(level.options, level === this.graph.levels[0]);
+    const readBack = options.readBack ?? table._context.readBack;
+    if (readBack) options.readBack = readBack;
     const entities = all.map(({ entity }) => entity);
     if (entities.some(isUnconfirmed)) await this.confirm(table, entities);
     const announcing = this.#announce(table, all, options);
     if (announcing) await announcing;
-    const held = heldBy({ table, entities, options });
+    // A list of columns to read back is about this table alone.
+    const passedOn =
+      options.readBack === undefined
+        ? options
+        : { ...options, readBack: Array.isArray(readBack) ? undefined : readBack };
+    const held = heldBy({ table, entities, options: passedOn });
     const parents = held.filter(({ association }) => association._kind === 'belongsTo');
     for (const parent of parents) await this.#parents(table, parent);
     // A parent's new key is a change too.
@@ -127,8 +162,15 @@ export class Save implements Saving {
       const { sourceKey } = association._keys();
       return new Set(lists.map(({ source }) => source).filter((source) => hasNewKey(source, sourceKey)));
     });
-    const changed = all.filter(({ isAnnounced }) => isAnnounced);
+    const changed = all.filter(({ beforeSaveFired }) => beforeSaveFired);
     if (changed.length > 0) await this.#rows(table, changed, key, parents, options);
+    if (changed.length > 1 && this.graph.hasRules) {
+      const passes = await table._rules.recheck(
+        changed.map(({ entity }) => entity),
+        options,
+      );
+      if (!passes) throw new Retry(new Refusal(), true);
+    }
     for (const one of all) one.stage = 'written';
     for (const { waiting } of all) if (waiting) for (const work of waiting) await work();
 
@@ -152,25 +194,26 @@ export class Save implements Saving {
     const entities: Entity[] = [];
     for (const progress of all) {
       const { entity } = progress;
-      if (progress.isAnnounced || !needsSaving(entity)) continue;
-      progress.isAnnounced = true;
+      if (progress.beforeSaveFired || !needsSaving(entity)) continue;
+      progress.beforeSaveFired = true;
       announced.set(entity, progress);
       this.undo.remember(entity);
+      if (progress.wasNew) this.attempt.scopeOf(table)?.fill(entity);
       entities.push(entity);
     }
-    // With no listener anywhere, they are as they were when the save looked at them first.
-    const isUnheard = this.#isPlain && !table.getEventManager().has('Model.beforeSave');
-    return entities.length === 0 || isUnheard ? undefined : this.#beforeSave(table, entities, options);
+    // With no listener and no rule, they are as they were when the save first checked them.
+    const isChecked = this.#goesByLevel && !this.graph.hasRules && !table.getEventManager().has('Model.beforeSave');
+    return entities.length === 0 || isChecked ? undefined : this.#beforeSave(table, entities, options);
   }
 
   async #beforeSave(table: Table, entities: readonly Entity[], options: SaveOptions): Promise<void> {
-    for (const entity of entities) {
-      const operation = isNew(entity) ? 'create' : 'update';
-      if (table._rules.appliesTo(operation, options) && !(await table._rules.check(entity, operation, options)))
-        throw this.#refusal(entity);
+    if (hasSaveRules(table, options)) {
+      const failed = await table._rules.checkAll(entities, (entity) => (isNew(entity) ? 'create' : 'update'), options);
+      if (failed) throw entities.length > 1 ? new Retry(new Refusal(), true) : this.#refusal(failed);
     }
     const stopped = await emit(table, 'Model.beforeSave', entities, options);
-    if (stopped) throw this.#refusal(stopped, `a Model.beforeSave listener of ${table.getAlias()} stopped the save`);
+    if (stopped)
+      throw this.#refusal(stopped.entity, `a Model.beforeSave listener of ${table.getAlias()} stopped the save`);
     for (const entity of entities) {
       const isValid = this.isValid(table, entity);
       if (isValid !== true && !(await isValid)) throw this.#refusal(entity);
@@ -182,10 +225,13 @@ export class Save implements Saving {
       await emit(table, 'Model.afterSave', entities, options);
     } catch (error) {
       // A listener that wrote for all of them cannot tell which is at fault.
-      throw entities.length > 1 && this.attempt.way === 'plain' && isAboutRows(error) ? new Retry(error, true) : error;
+      throw entities.length > 1 && this.attempt.mode === 'transaction' && isAboutRows(error)
+        ? new Retry(error, true)
+        : error;
     }
   }
 
+  /** Waits for an entity's validation, and gives whether it has no errors. */
   isValid(table: Table, entity: Entity): boolean | Promise<boolean> {
     const validation = validationOf(entity, true);
     if (validation) return validation.then(() => this.isValid(table, entity));
@@ -198,7 +244,13 @@ export class Save implements Saving {
     return new Refusal(problem);
   }
 
-  #rows(table: Table, all: Progress[], key: readonly Column[], parents: Held[], options: SaveOptions): Promise<void> {
+  #rows(
+    table: Table,
+    all: Progress[],
+    key: readonly Column[],
+    parents: HeldAssociation[],
+    options: SaveOptions,
+  ): Promise<void> {
     // Children are noted as they are saved, and an association that the save passes over stays a change.
     const unsaved = table
       .associations()
@@ -210,17 +262,18 @@ export class Save implements Saving {
   }
 
   #rowsOf(table: Table, key: readonly Column[], options: SaveOptions): EntityRows {
-    return new EntityRows(table, key, this.attempt, ({ entity, wasNew }, error) => {
+    return new EntityRows(table, key, options, this.attempt, ({ entity, wasNew }, error) => {
       this.culprit = entity;
       return table._rules.blame(entity, wasNew ? 'create' : 'update', options, error) ? new Refusal() : error;
     });
   }
 
+  /** Makes sure that keys from the input have rows, and reads the columns of them that the save needs. */
   async confirm(table: Table, given: readonly Entity[], needed: readonly Column[] = []): Promise<void> {
     const entities = given.filter(isUnconfirmed);
     if (entities.length === 0) return;
     const key = primaryKeyOf(table);
-    const names = [...new Set([...key, ...needed])].map(({ name }) => name);
+    const names = [...new Set([...key, ...needed, ...lockingColumnsOf(table)])].map(({ name }) => name);
     const keys = entities.map((entity) => valuesIn(entity, key));
     const found = await rowsByKey(table, key, keys, (conditions) =>
       unfiltered(table.find().where(conditions)).select(names),
@@ -234,23 +287,34 @@ export class Save implements Saving {
     });
   }
 
+  /** Makes sure that rows which are about to be referred to are within their scopes. A statement on them would do that itself. */
+  async checkScope(table: Table, given: readonly Entity[], referred = primaryKeyOf(table)): Promise<void> {
+    const scope = this.attempt.scopeOf(table);
+    const entities = scope ? [...new Set(given)].filter((entity) => !isNew(entity) && !isUnconfirmed(entity)) : [];
+    if (entities.length === 0) return;
+    const keys = entities.map((entity) => rowKey(table, entity, referred));
+    const at = await new KeySet(table, referred, keys, scope).firstGone();
+    if (at < 0) return;
+    this.culprit = entities[at];
+    throw goneError(table, referred, keys[at]);
+  }
+
+  /** Makes others who change the lists of these rows wait until the transaction ends. */
   async lock({ table, entities }: Omit<Level, 'options'>): Promise<void> {
     const key = primaryKeyOf(table);
     const open = entities.filter((entity) => !this.#locked.has(entity) && hasFields(entity, key));
     for (const entity of open) this.#locked.add(entity);
-    if (open.length > 0)
-      await lockRows(
-        table,
-        key,
-        open.map((entity) => rowKey(table, entity, key)),
-      );
+    const keys = open.map((entity) => rowKey(table, entity, key));
+    await new KeySet(table, key, keys, this.attempt.scopeOf(table)).lock();
   }
 
-  async #parents(table: Table, { association, lists, options }: Held): Promise<void> {
+  async #parents(table: Table, { association, lists, options }: HeldAssociation): Promise<void> {
     const { sourceKey, childKey } = association._keys();
     const target = association.getTarget();
-    // A part of the primary key, such as a tenant's id, is not this association's alone.
-    const own = sourceKey.filter(({ name }) => sourceKey.length === 1 || !table._primaryKey().includes(name));
+    // A part of the primary key or of a scope, such as a tenant's id, is not this association's alone.
+    const isShared = (column: Column): boolean =>
+      table._primaryKey().includes(column.name) || this.attempt.scopeOf(table)?.pins(column) === true;
+    const own = sourceKey.filter((column) => sourceKey.length === 1 || !isShared(column));
     const following = lists.filter(({ source, targets: [parent] }) => {
       const isAssigned = isChanged(source, association.getProperty());
       const isKeyAssigned = sourceKey.some(({ name }) => isChanged(source, name));
@@ -259,7 +323,15 @@ export class Save implements Saving {
       return parent && (isAssigned || (!isKeyAssigned && hasNewKey(parent, childKey)));
     });
     const entities = lists.flatMap(({ targets }) => targets);
+    const referred = following.flatMap(({ targets }) => targets);
+    if (referred.length > 0)
+      await this.checkScope(
+        target,
+        referred.filter((parent) => !this.progress.has(parent)),
+        childKey,
+      );
     await this.confirm(target, entities, childKey);
+    fillFromConditions(this, association, entities.filter(isNew));
     await this.level({ table: target, entities, options });
     for (const {
       source,
@@ -271,6 +343,7 @@ export class Save implements Saving {
     }
   }
 
+  /** Sets a foreign key. A row that the save has passed already, as in a cycle, gets one more update. */
   refer(
     table: Table,
     entity: Entity,
@@ -287,7 +360,7 @@ export class Save implements Saving {
       return this.#rowsOf(table, primaryKeyOf(table), options).amend(progress, key);
     }
     if (progress?.stage !== 'done') return undefined;
-    if (progress.isAnnounced && !this.#first.has(entity)) this.#first.set(entity, progress);
+    if (progress.beforeSaveFired && !this.#first.has(entity)) this.#first.set(entity, progress);
     this.progress.delete(entity);
     return this.level({ table, entities: [entity], options: { ...options, associated: false } });
   }

@@ -1,61 +1,66 @@
-import { type CompiledQuery, createQueryId, type OperationNode, type QueryResult } from 'kysely';
+import { type CompiledQuery, createQueryId } from 'kysely';
 import type { Session } from '../db/session.js';
 import type { Executor } from '../engines/writes.js';
-import { Resolver } from '../model/query/resolver.js';
-import { Source } from '../model/query/source.js';
+import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
-import { and, join, or, type Sql, sql, text, toNode } from '../sql/fragment.js';
-import type { Table } from '../orm/table/table.js';
+import { and, join, or, partsOf, type Sql, sql, toNode } from '../sql/fragment.js';
+import { type Cell, isExpression, resolverFor } from './cell.js';
+import type { RowScope } from './row-scope.js';
 
 const QUERY_ID = createQueryId();
 
-/** A user's SQL in the place of a value. */
-export class Expression {
-  readonly sql: Sql;
-
-  constructor(table: Table, node: OperationNode) {
-    const source = new Source(table._context.dialect, table.getAlias(), table.getSchema(), []);
-    source.nameInSql(table.getSchema().bareName);
-    this.sql = new Resolver(source, table.getAlias()).expression(node).sql;
-  }
-}
-
-/** What is written to a column: a stored value or an Expression. */
-export type Cell = Stored;
-
-export const isExpression = (cell: Cell): cell is Expression => typeof cell === 'object' && cell instanceof Expression;
+/** The stored values of a key's columns. */
+export type StoredKey = readonly Stored[];
 
 /**
- * One statement that changes a table. Its values go straight into text and parameters, since a Kysely node for each
- * would take longer than the database does. So they must be asked for in the order in which they stand.
+ * One statement of a write. Its values go straight into text and parameters, since a Kysely node for each would take
+ * longer than the database does. So they must be asked for in the order in which they stand.
  */
-export class Statement {
+export class WriteStatement {
   #parameters: unknown[] = [];
+  readonly #scope: Sql | undefined;
 
-  /** @param hasExpressions Whether some cell is one, which only Kysely can compile. */
+  /** @param usesKysely Whether it has SQL of the user's, which only Kysely can compile. */
   constructor(
     private readonly table: Table,
-    readonly hasExpressions = false,
-  ) {}
+    scope?: RowScope,
+    private readonly usesKysely = false,
+  ) {
+    this.#scope = scope?.toSql(resolverFor(table));
+    if (this.#scope)
+      this.usesKysely ||= partsOf(this.#scope).some((part) => typeof part !== 'string' && part.kind !== 'ValueNode');
+  }
 
   /** Gives the SQL for values of a column. */
   writer(column: Column): (cell: Cell) => Sql {
     const { values } = this.table._context.dialect;
-    if (this.hasExpressions) return (cell) => (isExpression(cell) ? cell.sql : values.bind(cell, column));
+    if (this.usesKysely) return (cell) => (isExpression(cell) ? cell.sql : values.bind(cell, column));
     const write = values.writer(column);
     return (cell) => write(cell, this.#parameters) as Sql;
   }
 
-  /** The condition that a row has one of these keys. */
-  hasKey(columns: readonly Column[], keys: readonly (readonly Stored[])[]): Sql {
+  /** The condition that a row has one of these keys. A locking column may hold NULL, which a key cannot. */
+  hasKey(columns: readonly Column[], keys: readonly StoredKey[]): Sql {
     const writers = columns.map((column) => this.writer(column));
     if (columns.length === 1 && keys.length > 1)
       return sql`${columns[0].quoted} in (${join(keys.map(([value]) => writers[0](value)))})`;
-    return or(keys.map((key) => and(columns.map(({ quoted }, i) => sql`${quoted} = ${writers[i](key[i])}`))));
+    const equals = ({ nullable, quoted }: Column, value: Stored, i: number): Sql =>
+      value === null && nullable && this.table._lockingColumns.length > 0
+        ? sql`${quoted} is null`
+        : sql`${quoted} = ${writers[i](value)}`;
+    return or(keys.map((key) => and(columns.map((column, i) => equals(column, key[i], i)))));
   }
 
-  /** The parameters belong to the first statement that is sent. */
+  /** The rows that the statement may touch: those that have one of these keys, within the table's scopes. */
+  where(columns: readonly Column[], keys: readonly StoredKey[]): Sql {
+    const hasKey = this.hasKey(columns, keys);
+    if (!this.#scope) return hasKey;
+    const { values } = this.table._context.dialect;
+    return sql`${hasKey} and ${this.usesKysely ? this.#scope : (values.write(this.#scope, this.#parameters) as Sql)}`;
+  }
+
+  /** The parameters belong to the first statement that is sent as text. One that is a node has its own. */
   #compile(statement: Sql): CompiledQuery {
     if (typeof statement !== 'string') return this.table._context.dialect.compile(statement);
     const parameters = this.#parameters;
@@ -68,8 +73,10 @@ export class Statement {
     const path = this.table.getAlias();
     const run = (session: Session): Promise<T> =>
       work({
-        rows: (statement) => session.rows(this.#compile(statement), [], path),
-        execute: (statement): Promise<QueryResult<unknown>> => session.executeCompiled(this.#compile(statement), path),
+        path,
+        isTransaction: session.isTransaction,
+        rows: (statement) => Promise.resolve(session.readRows(this.#compile(statement), path)),
+        execute: (statement) => Promise.resolve(session.execute(this.#compile(statement), path)),
       });
     return own ? run(own) : this.table._context.database.write(path, run);
   }
@@ -79,10 +86,11 @@ export class Statement {
   }
 
   /** Runs an UPDATE or DELETE, and gives the number of rows. */
-  async change(statement: Sql): Promise<number> {
-    if (this.table.getSchema().isView && !this.table._context.dialect.writes.countsViews)
-      return (await this.rows(sql`${statement}${text(' returning 1')}`)).length;
-    return Number((await this.send((executor) => executor.execute(statement))).numAffectedRows ?? 0);
+  change(statement: Sql): Promise<number> {
+    const { table } = this;
+    return this.send((executor) =>
+      table._context.dialect.writes.change(executor, statement, table.getSchema().reflected),
+    );
   }
 }
 
@@ -93,7 +101,7 @@ function sizeOf(cell: Cell): number {
 }
 
 /** What is left of the engine's limits for one statement. */
-export class Room {
+export class StatementBudget {
   #rows: number;
   #parameters: number;
   #bytes: number;
@@ -125,13 +133,13 @@ export function cut<Row>(
   if (rows.length === 1) return [rows as Row[]];
   const batches: Row[][] = [];
   let batch: Row[] | undefined;
-  let room!: Room;
+  let budget!: StatementBudget;
   for (const row of rows) {
-    if (batch && (goTogether?.(batch[0], row) ?? true) && room.takes(cellsOf(row))) {
+    if (batch && (goTogether?.(batch[0], row) ?? true) && budget.takes(cellsOf(row))) {
       batch.push(row);
     } else {
       batches.push((batch = [row]));
-      (room = new Room(table, maxRows)).takes(cellsOf(row));
+      (budget = new StatementBudget(table, maxRows)).takes(cellsOf(row));
     }
   }
   return batches;

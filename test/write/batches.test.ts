@@ -367,8 +367,7 @@ eachEngine('batches of rows that refer to each other', (db) => {
   test('saves a tree in any order, with a statement for each level', async () => {
     const list = tree();
     await nodes.saveManyOrFail(list.toReversed());
-    // The two rows of the second level go one at a time.
-    expect(writes(db)).toEqual(Array(7).fill('insert nodes'));
+    expect(writes(db)).toEqual(Array(6).fill('insert nodes'));
     expect(await rowsOf(db, 'nodes', 'id, parent_id')).toEqual(
       sorted(list.map(({ id, parent }) => [id, parent?.id ?? null])),
     );

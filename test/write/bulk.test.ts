@@ -123,7 +123,7 @@ eachEngine('upsertAll', (db) => {
         ['b', 2, null],
         ['c', 30, null],
       ],
-      2,
+      3,
     ]);
   });
 

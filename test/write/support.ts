@@ -12,6 +12,10 @@ export async function rowsOf(db, table, columns) {
 
 export const valuesOf = async (db, table, column) => (await rowsOf(db, table, column)).flat();
 
+/** A column's values in the order of the rows' ids. */
+export const inOrder = async (db, table, column) =>
+  (await rowsOf(db, table, `id, ${column}`)).map(([, value]) => value);
+
 /** The statements that changed rows, as `insert articles`. */
 export function writes(db) {
   return db.statements.flatMap((statement) => {

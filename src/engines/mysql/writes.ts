@@ -1,8 +1,8 @@
-import type { Column } from '../../schema/column.js';
+import type { Column, ReflectedTable } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
-import { and, bind, EMPTY, join, type Run, sql, type Sql, text } from '../../sql/fragment.js';
-import { ConstraintError, DatabaseError } from '../../sql/errors.js';
-import { type Executor, type Insert, type Match, Writes } from '../writes.js';
+import { and, bind, EMPTY, join, or, type Run, sql, type Sql, text } from '../../sql/fragment.js';
+import { DatabaseError } from '../../sql/errors.js';
+import { collision, type Executor, type Insert, type Match, Writes } from '../writes.js';
 
 const SUBQUERY_HAS_TWO_ROWS = 1242;
 
@@ -15,11 +15,14 @@ export class MysqlWrites extends Writes {
   }
 
   override async insert(executor: Executor, insert: Insert, returning: readonly Column[]): Promise<Stored[][]> {
+    if (insert.expressions.length > 0) await this.#checkExpressions(executor, insert);
     const [key] = returning;
     const isKeyAlone = returning.length === 1 && key.autoIncrement;
     if (!key || (this.#hasReturning && !(isKeyAlone && insert.count === 1)))
       return super.insert(executor, insert, returning);
-    const { insertId = 0n } = await executor.execute(this.insertInto(insert));
+    const result = await executor.execute(this.insertInto(insert));
+    // The driver takes a key from 2^63 on for a negative one.
+    const insertId = key.storage.isUnsigned ? BigInt.asUintN(64, result.insertId ?? 0n) : (result.insertId ?? 0n);
     if (insert.count === 1) return [[toInteger(insertId)]];
     // The server tells only the first key. The rest should follow it by the increment, so those rows are looked up.
     // A trigger that sets keys leaves last_insert_id() as it was.
@@ -35,21 +38,30 @@ export class MysqlWrites extends Writes {
   }
 
   /** ON DUPLICATE KEY takes any unique key, so the first assignment fails for a row that matched on another. */
-  override async upsert(executor: Executor, insert: Insert, { key, update }: Match): Promise<void> {
-    const isMatch = and(key.map(({ quoted }) => sql`${quoted} = values(${quoted})`));
-    const guard = sql`${key[0].quoted} = if(${isMatch}, ${key[0].quoted}, (select null union all select null))`;
+  override async upsert(executor: Executor, insert: Insert, match: Match): Promise<void> {
+    await this.#checkExpressions(executor, insert);
+    const { key, update, scope } = match;
+    const isMatch = [
+      ...key.map(({ quoted }) => sql`${quoted} = values(${quoted})`),
+      ...(scope ? [scope.condition] : []),
+    ];
+    const guard = sql`${key[0].quoted} = if(${and(isMatch)}, ${key[0].quoted}, (select null union all select null))`;
     const assignments = update.map(({ quoted }) => sql`${quoted} = values(${quoted})`);
-    try {
-      await executor.execute(sql`${this.insertInto(insert)} on duplicate key update ${join([guard, ...assignments])}`);
-    } catch (error) {
-      if (!(error instanceof DatabaseError) || (error.cause as { errno?: unknown }).errno !== SUBQUERY_HAS_TWO_ROWS)
-        throw error;
-      const [path] = error.message.split(':');
-      throw new ConstraintError(
-        `${path}: a row is a duplicate by another unique key than (${key.map(({ name }) => name).join(', ')}).`,
-        { cause: error.cause, sql: error.sql, kind: 'unique' },
-      );
-    }
+    await executor
+      .execute(sql`${this.insertInto(insert)} on duplicate key update ${join([guard, ...assignments])}`)
+      .catch((error: unknown) => {
+        throw this.isFailure(error) ? collision(executor.path, match, error) : error;
+      });
+  }
+
+  protected override isFailure(error: unknown): error is DatabaseError {
+    return error instanceof DatabaseError && (error.cause as { errno?: unknown })?.errno === SUBQUERY_HAS_TWO_ROWS;
+  }
+
+  /** In VALUES, `qty + 2` would add to the column's default. Other engines refuse that, and so does a select of it. */
+  async #checkExpressions(executor: Executor, { expressions }: Insert): Promise<void> {
+    const tests = expressions.filter((one) => one.mayNameColumn()).map((one) => sql`(${one.sql}) is null`);
+    if (tests.length > 0) await executor.rows(sql`select ${or(tests)} limit 0`);
   }
 
   protected override insertInto(insert: Insert): Sql {
@@ -58,6 +70,10 @@ export class MysqlWrites extends Writes {
 
   get #hasReturning(): boolean {
     return this.version.isMaria && this.version.isAtLeast('10.5');
+  }
+
+  override canReturn(verb: 'insert' | 'update', _table: ReflectedTable): boolean {
+    return verb === 'insert' && this.#hasReturning;
   }
 
   override canReadBack(column: Column): boolean {
@@ -73,10 +89,6 @@ export class MysqlWrites extends Writes {
       select 1 from information_schema.tables as t join information_schema.engines as e on e.engine = t.engine
       where t.table_schema = ${bind(schema)} and t.table_name = ${bind(table)} and e.transactions = 'NO'`);
     return found.length === 0;
-  }
-
-  override lock(table: Sql, condition: Sql): Sql {
-    return sql`select 1 from ${table} where ${condition} for update`;
   }
 
   override changeAliased(verb: 'update' | 'delete', table: Sql, alias: Sql): [Sql, Sql] {

@@ -24,6 +24,7 @@ import type { UndeclaredAssociations } from '../../types/untyped.js';
 import type { Behavior, BehaviorClass } from './behavior.js';
 import { Behaviors } from './behaviors.js';
 import type { Context, TableConfig } from './context.js';
+import type { SoftDeleteBehavior } from '../../behaviors/soft-delete.js';
 import type { Orm } from '../orm.js';
 import { type ScopeOptions, Scopes } from './scopes.js';
 import type { Conditions } from '../../model/query/inputs.js';
@@ -64,6 +65,8 @@ export abstract class TableDefinition {
   #table: string | undefined;
   /** @internal What `setPrimaryKey()` was given. */
   _givenKey: readonly string[] | undefined;
+  /** @internal What `setLockingColumns()` was given. */
+  _lockingColumns: readonly string[] = [];
   #displayField: string | undefined;
   #entityClass: typeof Entity | undefined;
 
@@ -134,6 +137,7 @@ export abstract class TableDefinition {
   }
 
   /** A behavior that was added, by its name or, with its type, by its class. */
+  getBehavior(name: 'SoftDelete'): SoftDeleteBehavior & Row;
   getBehavior<Instance extends Behavior<object>>(behavior: BehaviorClass<Instance>): Instance;
   getBehavior(name: string): Behavior & Row;
   getBehavior(behavior: string | BehaviorClass): Behavior<object> {
@@ -150,9 +154,18 @@ export abstract class TableDefinition {
     if (isPromise(this.initialize() as unknown))
       throw new ConfigurationError(`${this.getAlias()}: initialize() cannot be async.`);
     listenWithMethods(this, this.#events);
+    for (const name of ['save', 'delete'] as const) {
+      if (!this._overrides(name)) continue;
+      warnOnce(
+        `${this.constructor.name}: only ${name}() runs your override, and not ${name}OrFail(), ${name}Many() or writes through associations. Listen on Model.before${camelize(name)} to reach them all.`,
+      );
+    }
     if ('defaultConnectionName' in this.constructor)
       warnOnce(`${this.#alias}: defaultConnectionName() is never called. Give the class to that database's connect().`);
   }
+
+  /** @internal */
+  protected abstract _overrides(method: 'save' | 'delete'): boolean;
 
   /** @internal Every definition is that of a table. */
   protected get _table(): Table {
@@ -209,6 +222,18 @@ export abstract class TableDefinition {
   getPrimaryKey(): string | string[] {
     const key = this._givenKey?.map((name) => this.#spelt(name)) ?? this.#schema.getPrimaryKey();
     return key.length === 1 ? key[0] : [...key];
+  }
+
+  /**
+   * Makes each update and delete of an entity require that its row still holds what the entity does in these columns.
+   * If it does not, the call throws a `StaleEntityError`. `OptimisticLock` is built on this.
+   *
+   * @example
+   * this.setLockingColumns('modified');
+   */
+  setLockingColumns(names: string | readonly string[]): this {
+    this._lockingColumns = checkNames(ConfigurationError, this.#alias, 'locking column', names);
+    return this;
   }
 
   /** What `find('list')` shows: `title`, `name` or `label` if there is one, or else the first text column. */
@@ -378,10 +403,13 @@ export abstract class TableDefinition {
   /** @internal */
   _primaryKey(): readonly string[] {
     if (!this._givenKey) return this.#schema.getPrimaryKey();
-    return this._givenKey.map((name) => {
-      const column = this._column(name);
-      if (column) return column.name;
-      throw new ConfigurationError(unknownName(this.#alias, 'primary key column', name, this.#schema.columns()));
-    });
+    return this._givenKey.map((name) => this._columnOrFail(name, 'primary key column').name);
+  }
+
+  /** @internal */
+  _columnOrFail(name: string, what: string): Column {
+    const column = this._column(name);
+    if (column) return column;
+    throw new ConfigurationError(unknownName(this.#alias, what, name, this.#schema.columns()));
   }
 }

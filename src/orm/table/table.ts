@@ -1,14 +1,17 @@
 import type { Entity, Row } from '../../model/entity/entity.js';
 import { insertAll, type Rows, upsertAll } from '../../write/bulk.js';
+import { loadDependents } from '../../write/dependents.js';
+import type { Query } from '../../model/query/query.js';
 import { findOrCreate } from '../../write/find-or-create.js';
 import type {
   BulkOptions,
+  DeleteAllOptions,
   DeleteOptions,
   FindOrCreateOptions,
   SaveOptions,
   UpsertOptions,
 } from '../../write/options.js';
-import { changeAll } from '../../write/rows.js';
+import { deleteAll, updateAll } from '../../write/change-all.js';
 import type { Conditions } from '../../model/query/inputs.js';
 import type { TableConditionsArgument } from '../../types/clauses.js';
 import type { UpdateArgument, Writable } from '../../types/data.js';
@@ -60,7 +63,7 @@ export class Table extends TableMarshalling {
   }
 
   /**
-   * Saves all of them or none. Rows go together in few statements, unless a listener or rule could tell.
+   * Saves all of them or none. Rows go together in few statements, unless a listener or a rule of your own could tell.
    *
    * @example
    * await comments.saveMany(comments.newEntities([{ body: 'First' }, { body: 'Second' }]));
@@ -157,6 +160,20 @@ export class Table extends TableMarshalling {
   }
 
   /**
+   * The rows that a delete of these entities would cascade to directly, by table. A belongsToMany gives its junction's.
+   * `callback` may narrow each query, or give `null` to pass over its table. No `beforeFind` listener runs.
+   *
+   * @example
+   * for (const [table, rows] of await articles.loadDependents([article])) console.log(table.getAlias(), rows.length);
+   */
+  loadDependents(
+    entities: readonly Entity[],
+    callback?: (query: Query) => Query | null,
+  ): Promise<Map<Table, (Entity & Row)[]>> {
+    return loadDependents(this, entities, callback);
+  }
+
+  /**
    * Inserts plain rows, all or none, in as few statements as the engine allows. No events fire. An iterable is read
    * as it is written, so it may be of any length. Gives the number of rows.
    *
@@ -196,7 +213,7 @@ export class Table extends TableMarshalling {
     options?: BulkOptions,
   ): Promise<number>;
   updateAll(fields: Row, conditions: Conditions, options: BulkOptions = {}): Promise<number> {
-    return changeAll(this, 'update', fields, conditions, options);
+    return updateAll(this, fields, conditions, options);
   }
 
   /**
@@ -208,10 +225,15 @@ export class Table extends TableMarshalling {
   deleteAll<S, const Input>(
     this: Scoped<S>,
     conditions: TableConditionsArgument<S, Input>,
-    options?: BulkOptions,
+    options?: DeleteAllOptions,
   ): Promise<number>;
-  deleteAll(conditions: Conditions, options: BulkOptions = {}): Promise<number> {
-    return changeAll(this, 'delete', undefined, conditions, options);
+  deleteAll(conditions: Conditions, options: DeleteAllOptions = {}): Promise<number> {
+    return deleteAll(this, conditions, options);
+  }
+
+  /** @internal */
+  protected _overrides(method: 'save' | 'delete'): boolean {
+    return this[method] !== Table.prototype[method];
   }
 }
 

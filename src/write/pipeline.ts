@@ -1,0 +1,95 @@
+import type { Outcome } from '../db/block.js';
+import type { TransactionOptions } from '../db/options.js';
+import type { Table } from '../orm/table/table.js';
+import type { MaybePromise } from '../sql/maybe-promise.js';
+import { Attempt, type Mode, reasonFor, Retry } from './attempt.js';
+
+/** What a save, a delete, a change of links or a bulk write tells the pipeline about itself. */
+export interface Write<T> {
+  /** The tables that it may write to. */
+  readonly tables: readonly Table[];
+  /** How many statements it takes. `probably one` may find that it needs more, and then starts again. */
+  readonly statements: 'none' | 'one' | 'probably one' | 'several';
+  /** Whether it runs code of the user's, which must not run twice and may look at the rows written so far. */
+  readonly hasUserHooks: boolean;
+  /** Whether it locks rows in order to compare their lists. */
+  readonly locksLists?: boolean;
+  /** False if describing it again would not give the same write, as when it reads its rows from a stream. */
+  readonly isRepeatable?: boolean;
+  /** Refuses what is wrong with the input, before anything is sent. */
+  check?(): MaybePromise<void>;
+  send(attempt: Attempt): Promise<T>;
+  /** Turns a failure into the call's result, or throws it with all that is known about it. */
+  explain?(error: unknown): MaybePromise<T>;
+}
+
+interface Plan {
+  mode: Mode;
+  options?: TransactionOptions;
+}
+
+/** How often a write starts again after a deadlock, which our own locks may have caused. */
+const RETRIES = 5;
+
+/** Every write goes this way: describe, check, plan, send. It is whole or not at all, and gives nothing if it has nothing to do. */
+export function write<T>(table: Table, describe: () => Write<T>, path = table.getAlias()): Promise<T | undefined> {
+  const { database, catalog } = table._context;
+  let canRunAgain = true;
+
+  async function run(): Promise<T | undefined> {
+    const described = describe();
+    canRunAgain = described.isRepeatable !== false;
+    try {
+      const checking = described.check?.();
+      if (checking) await checking;
+      if (described.statements === 'none') return undefined;
+      canRunAgain &&= database.hasTransactions;
+      return await send(table, described, plan(table, described), () => (canRunAgain = false));
+    } catch (error) {
+      if (described.explain) return described.explain(error);
+      throw error;
+    }
+  }
+
+  // After a migration, it is all done again with the new schema, unless something stays written.
+  return database.call(path, () => catalog.withCurrentSchema(run, () => canRunAgain));
+}
+
+/** Picks the cheapest mode that is safe, and the settings of its transaction. */
+function plan({ _context: { database, dialect } }: Table, described: Write<unknown>): Plan {
+  const { tables, statements, hasUserHooks, locksLists } = described;
+  if (statements === 'one') return { mode: 'statement' };
+  const counts = tables.some((table) => table._lockFirst);
+  const mode = hasUserHooks ? 'savepoints' : statements === 'several' || counts ? 'transaction' : 'autocommit';
+  if (!(counts || locksLists) || database.transaction || !dialect.writes.hasRowLocks) return { mode };
+  // What is counted after a lock must include what its last holder wrote.
+  return {
+    mode,
+    options: { ...(counts && { isolationLevel: 'read committed' }), retries: hasUserHooks ? 0 : RETRIES },
+  };
+}
+
+/** Makes an attempt in the planned mode, and another in a more careful one for as long as the write asks for that. */
+async function send<T>(table: Table, described: Write<T>, { mode, options }: Plan, onSent: () => void): Promise<T> {
+  const { database } = table._context;
+  const path = table.getAlias();
+  let after: Retry | undefined;
+  const run = async (outcome: Outcome): Promise<T> => {
+    const session = mode === 'savepoints' ? undefined : database.transaction;
+    const result = await described.send(new Attempt(mode, outcome, after, session));
+    onSent();
+    return result;
+  };
+  if (mode === 'statement') return described.send(new Attempt(mode, { onCommit: [], onRollback: [] }));
+  for (;;) {
+    try {
+      return await (mode === 'autocommit'
+        ? database.autocommit(path, run)
+        : database.transactional(path, run, options));
+    } catch (error) {
+      if (!(error instanceof Retry) || after?.needsSingleRows) throw reasonFor(error, after?.cause);
+      if (error.cause) after = error;
+      mode = mode === 'autocommit' && !after ? 'transaction' : 'savepoints';
+    }
+  }
+}
