@@ -139,7 +139,12 @@ export function keysMatch(child: readonly Term[], parent: readonly Term[]): Sql[
     other.column!.storedType === 'string' && column!.storedType !== 'string'
       ? source!.dialect.values.asText(value)
       : value;
-  return child.map((term, i) => sql`${side(term, parent[i])} = ${side(parent[i], term)}`);
+  return child.map((term, i) => {
+    // A type's own operator, such as that of citext, takes no other type.
+    const shared = term.column!.baseType === parent[i].column!.baseType ? term.column : undefined;
+    const equals = parent[i].source!.dialect.values.operator(text('='), shared);
+    return sql`${side(term, parent[i])} ${equals} ${side(parent[i], term)}`;
+  });
 }
 
 /** Conditions that these columns have these values. With the operator spelt out, a name may end in a word like "in". */
