@@ -18,6 +18,7 @@ import type { Found, OptionsArgument } from '../../types/find.js';
 import type { Scoped, Untyped } from '../../types/scope.js';
 import type { FinderArgument } from '../../types/strict.js';
 import type { TargetScope, TargetTable } from '../../types/tables.js';
+import type { BulkOptions, DeleteAllOptions } from '../../write/options.js';
 import { splitConditions } from './conditions.js';
 import { forward } from './forwarding.js';
 import { asKey, KeyChoice, type KeyQuestion, namesOf } from './keys.js';
@@ -103,9 +104,9 @@ export abstract class Association extends AssociationSettings {
     this: Scoped<S>,
     fields: UpdateArgument<TargetScope<S>, Fields>,
     conditions: ConditionsArgument<TargetScope<S>, Input>,
-    options?: { all?: boolean },
+    options?: BulkOptions,
   ): Promise<number>;
-  async updateAll(fields: Row, conditions: Conditions, options: { all?: boolean } = {}): Promise<number> {
+  async updateAll(fields: Row, conditions: Conditions, options: BulkOptions = {}): Promise<number> {
     return this.getTarget().updateAll(fields, this.#within('updateAll', conditions, options), options);
   }
 
@@ -113,13 +114,13 @@ export abstract class Association extends AssociationSettings {
   deleteAll<S, const Input>(
     this: Scoped<S>,
     conditions: ConditionsArgument<TargetScope<S>, Input>,
-    options?: { all?: boolean },
+    options?: DeleteAllOptions,
   ): Promise<number>;
-  async deleteAll(conditions: Conditions, options: { all?: boolean } = {}): Promise<number> {
+  async deleteAll(conditions: Conditions, options: DeleteAllOptions = {}): Promise<number> {
     return this.getTarget().deleteAll(this.#within('deleteAll', conditions, options), options);
   }
 
-  #within(method: string, conditions: Conditions, options: { all?: boolean }): Conditions {
+  #within(method: string, conditions: Conditions, options: BulkOptions): Conditions {
     this._checkWritable(`run ${method}()`);
     // The table refuses empty conditions, and would no longer see them as empty once ours were added.
     if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
