@@ -3,7 +3,7 @@ import type { JoinedTable, LimitedJoin, Partition } from '../read/top-n/partitio
 import { type Sql, sql, text, tuple } from '../sql/fragment.js';
 import { limited, type Position } from '../sql/keyset.js';
 import { subquery, viewOf } from '../sql/nesting.js';
-import { fetching, helperTerm, narrowed, renderRange, type Select, sqlOf } from '../sql/select.js';
+import { compared, fetching, helperTerm, narrowed, renderRange, type Select, sqlOf } from '../sql/select.js';
 import { keyName, KEYS } from './keys.js';
 
 export const SEEK = text('_seek');
@@ -113,8 +113,8 @@ export class Seek {
 }
 
 /** The conditions that tie a child to the row of the key list. */
-export function matchKeyList({ select, foreignKey }: Partition): Sql[] {
-  return foreignKey.map((term, i) => sql`${term.sql} = ${select.dialect.keys.keyValue(i, term.column!)}`);
+export function matchKeyList({ select: { dialect }, foreignKey }: Partition): Sql[] {
+  return foreignKey.map((term, i) => compared(dialect, term, '=', dialect.keys.keyValue(i, term.column!)));
 }
 
 export function withOrdinal({ isExact }: Partition, columns: readonly Term[]): readonly Term[] {

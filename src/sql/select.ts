@@ -80,6 +80,11 @@ export function withinRange(range: RowRange, number: Sql, rank: Sql): Sql[] {
   return end === undefined ? bounds : [...bounds, sql`${range.withTies ? rank : number} <= ${text(end)}`];
 }
 
+/** By the operator of the term's own type, which PostgreSQL does not find if that is off the search path. */
+export function compared({ values }: Dialect, term: Term, operator: '=' | '>', value: Sql): Sql {
+  return sql`${term.sql} ${values.operator(text(operator), term.column)} ${value}`;
+}
+
 export function narrowed(select: Select, ...conditions: Sql[]): Select {
   return { ...select, where: [...select.where, ...conditions] };
 }

@@ -115,6 +115,7 @@ export class OwnMariaDb extends OwnServer {
       'create database if not exists own',
       `create user if not exists owner identified by '${PASSWORD}'`,
       'grant all on own.* to owner',
+      'grant all on `partitionable%`.* to owner',
       'grant super on *.* to owner',
     ];
     writeFileSync(this.path('init.sql'), setUp.map((statement) => `${statement};\n`).join(''));

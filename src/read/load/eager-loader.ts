@@ -4,13 +4,12 @@ import type { Database } from '../../db/database.js';
 import type { Session } from '../../db/session.js';
 import type { Page } from '../paging/page.js';
 import { type MakePlan, type Planned, planned } from '../plan/plan-cache.js';
-import { positionIn } from '../plan/positions.js';
 import { planCount, planSubquery } from '../plan/root.js';
 import { prepare } from '../prepare/prepare.js';
 import type { Prepared } from '../prepare/prepared.js';
 import type { Explanation } from '../../model/query/explanation.js';
 import type { QueryCallback, RunOptions, StreamOptions } from '../../model/query/inputs.js';
-import { isPartial } from '../../sql/select.js';
+import { ALL_ROWS, isPartial } from '../../sql/select.js';
 import { rangeOf } from '../../model/query/state.js';
 import type { Catalog } from '../../schema/catalog.js';
 import type { Stored } from '../../schema/types.js';
@@ -22,8 +21,7 @@ import type { Query } from '../../model/query/query.js';
 import { Execution, serverFor, type Step } from './execution.js';
 import { explainSteps } from './explain.js';
 import { loadFor } from './load-into.js';
-import { format, objectsOf } from './results.js';
-import { firstStatementOf, loadList, loadPage, type RootPlan, rootPlanOf, rowsAfter } from './root-loader.js';
+import { firstStatementOf, loadBatch, loadList, loadPage, type RootPlan, rootPlanOf } from './root-loader.js';
 
 const DEFAULT_BATCH_SIZE = 1000;
 const RUN_OPTIONS = ['signal'];
@@ -70,6 +68,7 @@ export class EagerLoader {
   explain(query: Query<unknown>): Promise<Explanation> {
     const steps: Step[] = [];
     const use = async (plan: RootPlan, execution: Execution): Promise<Explanation> => {
+      steps.length = 0;
       await loadList(plan, execution);
       return explainSteps(steps, execution.session);
     };
@@ -79,25 +78,35 @@ export class EagerLoader {
   /** Each batch continues after the last row of the one before, so the millionth row costs what the first does. */
   async *stream(query: Query<unknown>, options: StreamOptions): AsyncGenerator<unknown, void> {
     const path = query._path;
-    const { database } = this.context;
+    const { database, catalog } = this.context;
     checkOptions(QueryError, path, options, ['signal', 'batchSize']);
     const size = checkWhole(QueryError, path, 'batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1);
-    const call = await database.read(path, () => this.#plan(query, options, planStream), signalOf(query, options));
-    const { plan } = call.plan;
-    const server = serverFor(database, call);
+    const plan = (): MaybePromise<Call<RootPlan>> => this.#plan(query, options, planStream);
+    const first = await database.read(path, () => catalog.withCurrentSchema(plan), signalOf(query, options));
+    const server = serverFor(database, first);
     // Under partitionBy() the range is each group's, and the plan has none of its own.
-    let { limit: left = Infinity, offset } = isPartial(plan.range) ? rangeOf(call.find.state) : plan.range;
+    let { limit: left = Infinity, offset } = isPartial(first.plan.plan.range) ? rangeOf(first.find.state) : ALL_ROWS;
     let position: Stored[] | undefined;
-    async function nextBatch(transaction: Session | undefined): Promise<unknown> {
+    let kept: Call<RootPlan> | undefined = first;
+
+    async function readBatch(session: Session): Promise<unknown> {
+      const call = kept ?? (await plan());
+      // If this batch fails because of a migration, it is run again with a new plan.
+      kept = undefined;
       const limit = Math.min(size, left);
-      const execution = executionOf(call, transaction ?? server);
-      const rows = await rowsAfter(plan, { limit, offset, withTies: false }, position, execution);
-      left = rows.length < limit ? 0 : left - limit;
-      offset = undefined;
-      position = positionIn(rows.at(-1) ?? [], plan.positions!);
-      return format(await objectsOf(plan, rows, undefined, execution), plan.formatters, execution);
+      const batch = await loadBatch(
+        call.plan,
+        { limit, offset, withTies: false },
+        position,
+        executionOf(call, session),
+      );
+      left = batch.count < limit ? 0 : left - limit;
+      [kept, offset, position] = [call, undefined, batch.last];
+      return batch.results;
     }
-    while (left > 0) yield* (await database.read(path, nextBatch, call.signal)) as Iterable<unknown>;
+    const next = (transaction: Session | undefined): MaybePromise<unknown> =>
+      catalog.withCurrentSchema(() => readBatch(transaction ?? server));
+    while (left > 0) yield* (await database.read(path, next, first.signal)) as Iterable<unknown>;
   }
 
   sql(query: Query<unknown>): string {
@@ -118,11 +127,13 @@ export class EagerLoader {
     use: (plan: Plan, execution: Execution) => MaybePromise<Result>,
     steps?: Step[],
   ): Promise<Result> {
-    const { database } = this.context;
+    const { database, catalog } = this.context;
     const work = (transaction: Session | undefined): MaybePromise<Result> => {
       checkOptions(QueryError, query._path, options, RUN_OPTIONS);
-      return andThen(this.#plan(query, options, make), (call) =>
-        use(call.plan, executionOf(call, transaction ?? serverFor(database, call), steps)),
+      return catalog.withCurrentSchema(() =>
+        andThen(this.#plan(query, options, make), (call) =>
+          use(call.plan, executionOf(call, transaction ?? serverFor(database, call), steps)),
+        ),
       );
     };
     return database.read(query._path, work, signalOf(query, options));
@@ -130,16 +141,14 @@ export class EagerLoader {
 
   /** Gives a promise only where it must wait, which a small find would feel. */
   #plan<Plan>(query: Query<unknown>, options: RunOptions, make: MakePlan<Plan>): MaybePromise<Call<Plan>> {
-    return this.context.catalog.withKnownTables(() =>
-      // Listeners change the query, and this may run twice.
-      andThen(runSteps(prepare(query.clone() as Query)), (find) => {
-        const signal = options.signal ?? find.state.options.signal;
-        if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
-          throw new QueryError(`${find.path}: expected an AbortSignal, got ${show(signal)}.`);
-        const { plan, values, wantsPrimary } = planned(find, make);
-        return { plan, values, wantsPrimary, find, signal };
-      }),
-    );
+    // Listeners change the query, and this may run twice.
+    return andThen(runSteps(prepare(query.clone() as Query)), (find) => {
+      const signal = options.signal ?? find.state.options.signal;
+      if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
+        throw new QueryError(`${find.path}: expected an AbortSignal, got ${show(signal)}.`);
+      const { plan, values, wantsPrimary } = planned(find, make);
+      return { plan, values, wantsPrimary, find, signal };
+    });
   }
 }
 

@@ -43,12 +43,12 @@ function withLoads<T>(
   use: (loads: Load[], execution: Execution) => Promise<T>,
 ): Promise<T> {
   const { database, catalog } = query.getRepository()._context;
-  return database.read(query._path, async (transaction) => {
-    const call = await catalog.withKnownTables(async () =>
-      planned(await runSteps(prepareBelow(query, 0, false)), make),
-    );
-    return use(call.plan, new Execution(transaction ?? serverFor(database, call), call.values));
-  });
+  return database.read(query._path, (transaction) =>
+    catalog.withCurrentSchema(async () => {
+      const call = planned(await runSteps(prepareBelow(query.clone(), 0, false)), make);
+      return use(call.plan, new Execution(transaction ?? serverFor(database, call), call.values));
+    }),
+  );
 }
 
 /** Loads what a query contains into its owners. */

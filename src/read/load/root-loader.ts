@@ -113,7 +113,20 @@ export async function loadPage(root: RootPlan, execution: Execution): Promise<Pa
   );
 }
 
-export function rowsAfter(
+/** The rows of a stream that come after a position, how many they are, and the position of the last. */
+export async function loadBatch(
+  { plan }: RootPlan,
+  range: RowRange,
+  position: Stored[] | undefined,
+  execution: Execution,
+): Promise<{ results: unknown; count: number; last: Stored[] }> {
+  const rows = await rowsAfter(plan, range, position, execution);
+  const last = positionIn(rows.at(-1) ?? [], plan.positions!);
+  const results = await format(await objectsOf(plan, rows, undefined, execution), plan.formatters, execution);
+  return { results, count: rows.length, last };
+}
+
+function rowsAfter(
   plan: Plan,
   range: RowRange,
   position: Stored[] | undefined,

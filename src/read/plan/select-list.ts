@@ -2,7 +2,7 @@ import { parseFields, type Selected } from '../../model/query/fields.js';
 import { checkAggregateCount } from '../../model/query/limits.js';
 import { Resolver } from '../../model/query/resolver.js';
 import type { AggregateField } from '../../model/query/state.js';
-import type { Source, Term } from '../../model/query/source.js';
+import type { Term } from '../../model/query/source.js';
 import { type Sql, sql } from '../../sql/fragment.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
@@ -29,7 +29,7 @@ export function selectedIn(root: Node, from: FromClause, used: Term[]): Selected
     if (!isImplied) used.push(...aggregated.flatMap(({ term }) => term.aggregate!.key));
     const resolver = new Resolver(source, path, 'column', isImplied ? undefined : used);
     const fields = parseFields([...state.fields, ...state.extraFields], state.selectTypes, resolver);
-    if (isImplied) forgetMixing(source);
+    if (isImplied) forgetMixing(node);
     else selected.push(...fields, ...aggregated.filter(({ name }) => !fields.some((field) => field.name === name)));
     if (junction) add(junction);
     for (const child of joined) add(child.node);
@@ -81,9 +81,9 @@ function aggregateFields(
 }
 
 /** An aggregate or window of an implied join would be computed over the outer query's rows, so it cannot be named. */
-function forgetMixing({ computed, dialect }: Source): void {
+function forgetMixing({ source: { computed }, find }: Node): void {
   for (const [name, term] of computed) {
-    const { hasAggregate, windows } = rowMixingOf(dialect, [term.sql]);
+    const { hasAggregate, windows } = rowMixingOf(find.table._context, [term.sql]);
     if (hasAggregate || windows.length > 0) computed.delete(name);
   }
 }

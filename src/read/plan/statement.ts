@@ -70,7 +70,7 @@ export class Statement {
     const { state, path } = find;
     const sources = (this.#sources = new Sources(find, setting.ctes, setting.outerAlias));
     const { root } = sources;
-    const { dialect } = root.source;
+    const context = find.table._context;
     const used: Term[] = (this.#used = [...sources.replacedFrom]);
     this.from = new FromClause(root, setting.subqueriesOf(sources));
     const selected = selectedIn(root, this.from, used);
@@ -87,11 +87,11 @@ export class Statement {
     const computed = [...selected, ...order].flatMap(({ term }) => (term.node ? [term] : []));
     this.mixing =
       computed.length + this.#having.length > 0
-        ? rowMixingOf(dialect, [...sqlOf(computed), ...this.#having])
+        ? rowMixingOf(context, [...sqlOf(computed), ...this.#having])
         : NO_MIXING;
 
     const isGrouped = groupBy.length > 0 || this.mixing.hasAggregate;
-    if (!isGrouped && this.mixing.windows.length > 0 && rowMixingOf(dialect, this.#having).windows.length > 0) {
+    if (!isGrouped && this.mixing.windows.length > 0 && rowMixingOf(context, this.#having).windows.length > 0) {
       throw new QueryError(
         `${path}: having() cannot filter on a window function. Compute it in query.with(), and join that.`,
       );

@@ -2,7 +2,7 @@ import type { NumberedKey } from '../../engines/keys.js';
 import { matchKeyList, ORDINAL } from '../../engines/seek.js';
 import { boundPosition, isBefore, rangesAfter } from '../../sql/keyset.js';
 import { dropsRows, flatten } from '../../sql/nesting.js';
-import { fetching, helperTerm, narrowed, type Select, sqlOf } from '../../sql/select.js';
+import { compared, fetching, helperTerm, narrowed, type Select, sqlOf } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, or, sql, type Sql, text } from '../../sql/fragment.js';
 import { indexSupport } from '../../engines/indexes.js';
@@ -74,7 +74,7 @@ type Case = [key: readonly Sql[], condition: Sql];
 
 function narrowedByParent(select: Select, parent: readonly Term[], cases: readonly Case[]): Select {
   const whens = cases.map(([key, condition]) => {
-    const isParent = and(parent.map((term, i) => sql`${term.sql} = ${key[i]}`));
+    const isParent = and(parent.map((term, i) => compared(select.dialect, term, '=', key[i])));
     return sql`when ${isParent} then case when ${condition} then 1 else 0 end`;
   });
   return cases.length === 0 ? select : narrowed(select, sql`case ${join(whens, ' ')} else 1 end = 1`);

@@ -2,6 +2,7 @@ import { ORDINAL } from '../../engines/seek.js';
 import type { FilterStrategy } from '../../model/query/filter-strategy.js';
 import { flatten, subquery, viewOf } from '../../sql/nesting.js';
 import {
+  compared,
   endOf,
   helperTerm,
   ranksOf,
@@ -131,7 +132,11 @@ class Ranking {
   }
 
   #matching(terms: readonly Term[]): Sql {
-    return and(terms.map((term, i) => sql`_ranked.${this.#names[i]} = ${term.sql}`));
+    return and(
+      terms.map((term, i) =>
+        compared(this.rows.dialect, { ...term, sql: sql`_ranked.${this.#names[i]}` }, '=', term.sql),
+      ),
+    );
   }
 }
 

@@ -3,7 +3,7 @@ import { KEYS } from '../../engines/keys.js';
 import { keysOnly, SEEK } from '../../engines/seek.js';
 import { limited } from '../../sql/keyset.js';
 import { subquery, viewOf } from '../../sql/nesting.js';
-import { endOf, narrowed, render, type Select } from '../../sql/select.js';
+import { compared, endOf, narrowed, render, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
 import { fill, placeholder, type Parameter, type ParameterList } from '../../sql/parameters.js';
@@ -50,7 +50,7 @@ export function seekGroups(
     partition: { ...partition, select: { ...select, columns } },
     key,
     target: source,
-    matches: ([term]) => [sql`${term.sql} = ${KEYS}._k0`],
+    matches: ([term]) => [compared(dialect, term, '=', sql`${KEYS}._k0`)],
   };
   if (!canSeek(limit)) return undefined;
   const { table, on } = joinLimited(limit);
@@ -81,6 +81,6 @@ function groupsOf(select: Select, present: Select, group: Term): Sql {
     return sql`(${render(present, [sql`distinct ${group.sql} as _k0`])}) as ${KEYS}`;
   const least = (of: Select): Sql => sql`select (${render(of, [group.sql], { limit: 1 })})`;
   const found = sql`from _groups where _groups._k0 is not null`;
-  const next = least(narrowed(select, sql`${group.sql} > _groups._k0`));
+  const next = least(narrowed(select, compared(select.dialect, group, '>', sql`_groups._k0`)));
   return sql`(with recursive _groups (_k0) as (${least(present)} union all ${next} ${found}) select _k0 ${found}) as ${KEYS}`;
 }

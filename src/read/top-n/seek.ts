@@ -9,7 +9,7 @@ import { boundPosition, limited } from '../../sql/keyset.js';
 import { subquery, viewOf } from '../../sql/nesting.js';
 import { groupBy } from '../../sql/object.js';
 import { type CallValues, fill } from '../../sql/parameters.js';
-import { fetching, helperTerm, narrowed, type Select, type SortItem } from '../../sql/select.js';
+import { compared, fetching, helperTerm, narrowed, type Select, type SortItem } from '../../sql/select.js';
 import type { Template } from '../../sql/template.js';
 import { boundKey } from './parents.js';
 import { type ParentFacts, type Parents, type Partition, templateOf } from './partition.js';
@@ -119,7 +119,7 @@ function forParent(
 }
 
 function rowsFor({ select: all, foreignKey, range, isExact }: Partition, [ordinal, ...values]: Parts): [Select, Range] {
-  const own = narrowed(all, ...foreignKey.map((term, i) => sql`${term.sql} = ${values[i]!}`));
+  const own = narrowed(all, ...foreignKey.map((term, i) => compared(all.dialect, term, '=', values[i]!)));
   const position = values.length > foreignKey.length ? values.slice(foreignKey.length) : undefined;
   const [select, taken] = limited(own, range, position);
   return [isExact ? select : { ...select, columns: [...select.columns, helperTerm(ordinal!)] }, taken];
