@@ -67,6 +67,10 @@ function notesOn(recipes: readonly Recipe[], tables: readonly ReflectedTable[]):
       'No class, as they are partitions',
       tables.flatMap(({ name, partitionOf }) => (partitionOf ? name : [])),
     ),
+    ...note(
+      'No class, as they hold the data of a virtual table',
+      tables.flatMap(({ name, kind }) => (kind === 'shadow' ? name : [])),
+    ),
   ];
 }
 

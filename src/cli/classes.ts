@@ -16,11 +16,12 @@ export interface Export {
 }
 
 /** The module that declares a class, in preference to one that passes it on. */
-export function exportOf(modules: readonly Module[], Class: { name: string }): Export | undefined {
-  const declaration = new RegExp(`(\\babstract\\s+)?\\bclass\\s+${Class.name.replaceAll('$', '\\$')}[\\s<{]`);
+export function exportOf(modules: readonly Module[], wanted: object): Export | undefined {
+  const className = typeof wanted === 'function' ? wanted.name.replaceAll('$', '\\$') : '';
+  const declaration = new RegExp(`(\\babstract\\s+)?\\bclass\\s+${className}[\\s<{]`);
   const places = modules.flatMap(({ file, exports }) =>
     exports.flatMap(([name, value]) =>
-      value === Class ? { file, name, match: declaration.exec(readText(file)) } : [],
+      value === wanted ? { file, name, match: declaration.exec(readText(file)) } : [],
     ),
   );
   const place = places.find(({ match }) => match) ?? places[0];

@@ -9,6 +9,8 @@ export function quote(text: string): string {
   return `'${escaped}'`;
 }
 
+export const union = (names: readonly string[]): string => [...new Set(names)].map(quote).join(' | ') || 'never';
+
 export const block = (head: string, lines: readonly string[], end = ''): string[] =>
   lines.length === 0 ? [`${head} {}${end}`] : [`${head} {`, ...lines.map((line) => `  ${line}`), `}${end}`];
 

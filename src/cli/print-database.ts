@@ -1,5 +1,6 @@
 import type { Column, ColumnType, ReflectedTable } from '../schema/column.js';
 import { block, propertyKey, quote, sortedBy } from './code.js';
+import { nameOf, type Shape } from './shapes.js';
 
 // `orm.db` decodes nothing, so its values are those that each engine's usual driver gives.
 
@@ -60,11 +61,18 @@ function typeOf(column: Column, types: Types): string {
   return read === inserted ? read : `ColumnType<${read}, ${inserted}, ${updated}>`;
 }
 
-/** The interface that types `orm.db`. */
-export function databaseTypes(engine: string, tables: readonly ReflectedTable[]): string[] {
+/** The interface that types `orm.db`. It has no ignored column, so it is the same before and after one is dropped. */
+export function databaseTypes(
+  engine: string,
+  tables: readonly ReflectedTable[],
+  shapes: readonly Shape[] = [],
+): string[] {
   const types = { ...USUAL, ...BY_ENGINE[engine] };
   const members = sortedBy(tables, ({ name }) => name).flatMap(({ name, columns, partitionOf }) => {
-    const lines = columns.map((column) => `${propertyKey(column.nativeName)}: ${typeOf(column, types)};`);
+    const users = shapes.filter(({ table }) => nameOf(table) === name);
+    const lines = columns
+      .filter((column) => !users.some(({ table }) => table.getSchema().ignores(column.name)))
+      .map((column) => `${propertyKey(column.nativeName)}: ${typeOf(column, types)};`);
     return partitionOf ? [] : block(`${propertyKey(name)}:`, lines, ';');
   });
   return block('interface DatabaseTables', members);

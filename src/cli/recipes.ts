@@ -72,7 +72,7 @@ function relationOf(child: Recipe, key: DeclaredKey, parent: Recipe): Relation {
 }
 
 /**
- * A class for each table but partitions, with the associations that its foreign keys imply.
+ * A class for each table but partitions and shadow tables, with the associations that its foreign keys imply.
  *
  * @param known The aliases of the tables that have a class already.
  */
@@ -82,10 +82,10 @@ export function recipesFor(
   spelt: (name: string) => string,
 ): Recipe[] {
   const aliases = new Names(known.values());
-  const tables = catalog.tables.filter(({ partitionOf }) => !partitionOf);
+  const tables = catalog.tables.filter(({ partitionOf, kind }) => !partitionOf && kind !== 'shadow');
   const recipes = new Map(
     sortedBy(tables, ({ name }) => name).map((table) => {
-      const keys = foreignKeysOf(table, catalog).filter((key) => !catalog.find(key.table)!.partitionOf);
+      const keys = foreignKeysOf(table, catalog).filter((key) => tables.includes(catalog.find(key.table)!));
       return [table.name, new Recipe(table, known.get(table.name) ?? aliases.take(typeName(table.name)), keys, spelt)];
     }),
   );

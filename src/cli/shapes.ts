@@ -7,7 +7,7 @@ import { camelize } from '../sql/inflect.js';
 import type { TableClass } from '../orm/table/context.js';
 import type { Table } from '../orm/table/table.js';
 import { sortedBy } from './code.js';
-import { columnMembers } from './columns.js';
+import { fieldsOf } from './columns.js';
 
 /** What the compiler is told about a table. Tables that differ only in their alias share one. */
 export interface Shape {
@@ -35,6 +35,9 @@ export interface Shapes {
   byAlias: Map<string, Shape>;
 }
 
+/** Two classes may spell one table's name differently. */
+export const nameOf = (table: Table): string => table._context.catalog.find(table.getTable())?.name ?? table.getTable();
+
 /** Whether the database promises a row, and nothing that is declared can filter it out. */
 function isAlwaysThere(association: Association): boolean {
   if (association._kind !== 'belongsTo') return false;
@@ -55,6 +58,7 @@ function isAlwaysThere(association: Association): boolean {
     sourceKey.every(({ nullable }) => !nullable) &&
     isDeepStrictEqual(association.getConditions(), {}) &&
     association.getFinder() === 'all' &&
+    target._scopes.all.length === 0 &&
     !target.getEventManager().has('Model.beforeFind') &&
     target.associations().every((below) => below.getJoinType() === 'LEFT')
   );
@@ -80,7 +84,7 @@ function declaredIn(table: Table): Association[] {
 }
 
 function signatureOf(table: Table): string {
-  const columns = columnMembers(table);
+  const columns = fieldsOf(table, () => undefined);
   const links = declaredIn(table).map((one) => [describe(one), one.getTarget().getTable()]);
   return JSON.stringify([table.getTable(), toList(table.getPrimaryKey()), columns, links]);
 }

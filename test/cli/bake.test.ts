@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { eachEngine } from '../support/database.js';
-import { useProject } from '../types/project.js';
+import { useProject } from '../docs/project.js';
 import { createLibrary, createModels, createTrade } from './foreign-schemas.js';
 
 const newFolder = useProject();
@@ -139,6 +139,14 @@ eachEngine(
       expect((await bake(db, folder)).stdout).toMatch(/declares no foreign keys[^]*wp_pagemeta\.page_id/);
       const text = folder.read('model/index.ts') + folder.read('model/generated-types.ts');
       expect(new Set(text.match(/(?<='\.\/[\w-]+\.)\w+/g))).toEqual(new Set([ending]));
+    });
+
+    test("makes no class for a virtual table's own tables", async () => {
+      await db.run('create virtual table search using fts5(body)');
+      const folder = newFolder();
+      const { stdout } = await bake(db, folder).finally(() => db.run('drop table search'));
+      expect(Object.keys(associationsIn(folder))).toEqual(['Search', 'WpPagemeta', 'WpPages']);
+      expect(stdout).toMatch(/virtual table: .*search_data/);
     });
 
     test('keeps the name that a class was given, and leaves orm.db untyped where it was', async () => {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import * as prettier from 'prettier';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { eachEngine } from '../support/database.js';
-import { useProject } from '../types/project.js';
+import { useProject } from '../docs/project.js';
 import { createLegacySchema } from './legacy-schema.js';
 
 const newFolder = useProject();

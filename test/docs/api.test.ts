@@ -1,12 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { ts } from './compiler.js';
 import { ROOT } from './project.js';
 
 const page = readFileSync(join(ROOT, 'docs/api.md'), 'utf8');
 const entry = join(ROOT, 'src/index.ts');
-const program = ts.createProgram([entry], { strict: true, module: ts.ModuleKind.NodeNext, types: [] });
+const program = ts.createProgram([entry], {
+  strict: true,
+  module: ts.ModuleKind.NodeNext,
+  types: [],
+  lib: ['lib.es2023.d.ts'],
+});
 const checker = program.getTypeChecker();
 
 const isPublic = (declaration) =>

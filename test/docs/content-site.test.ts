@@ -1,10 +1,7 @@
 import { once } from 'node:events';
-import { join } from 'node:path';
-import ts from 'typescript';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { openDatabase } from '../../docs/examples/content-site/database.js';
 import { createSite } from '../../docs/examples/content-site/server.js';
-import { ROOT } from './project.js';
 
 const PASSWORD = 'a long password';
 let orm, server, ann;
@@ -46,25 +43,6 @@ beforeEach(async () => {
 afterEach(async () => {
   server.close().closeAllConnections();
   await orm.close();
-});
-
-test('the content site compiles under strict', () => {
-  const options = {
-    strict: true,
-    noEmit: true,
-    skipLibCheck: true,
-    types: ['node'],
-    target: ts.ScriptTarget.ES2023,
-    module: ts.ModuleKind.NodeNext,
-    paths: { partitionable: [join(ROOT, 'src/index.ts')] },
-  };
-  const program = ts.createProgram([join(ROOT, 'docs/examples/content-site/main.ts')], options);
-  const files = program.getSourceFiles().filter(({ fileName }) => fileName.includes('content-site'));
-  const errors = files.flatMap((file) => ts.getPreEmitDiagnostics(program, file));
-  expect([files.length, errors.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'))]).toEqual([
-    8,
-    [],
-  ]);
 });
 
 test('keeps only the hash of a password, and logs in and out', async () => {

@@ -1,29 +1,29 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { eachEngine } from '../support/database.js';
-import { node, Project, ROOT } from './project.js';
+import { useProject } from './project.js';
 
+const newFolder = useProject();
 let project, folder, errors;
 
-beforeAll(async () => {
-  project = await Project.create();
-  folder = join(project.path, 'examples');
-  cpSync(join(ROOT, 'docs/examples'), folder, { recursive: true });
-  errors = project.compile(folder, ['demo.ts', 'paging-server.ts', 'graphql/main.ts']);
+beforeAll(() => {
+  project = newFolder().copy('docs/examples');
+  folder = join(project.path, 'out');
+  const files = ['demo.ts', 'paging-server.ts', 'graphql/main.ts', 'content-site/main.ts'];
+  ({ errors } = project.compile(files, { noImplicitOverride: false }));
 });
-afterAll(() => project?.remove());
 
-const demo = (...args) => node(folder, ['demo.js', ...args]);
+const demo = (...args) => project.node(['demo.js', ...args], {}, folder);
 
 /** The values that the demo printed for a field, in order. */
 const printed = ({ stdout }, field) =>
   [...stdout.matchAll(new RegExp(`\\b${field}'?: (\\d+)`, 'g'))].map((match) => Number(match[1]));
 
-test('the examples compile under strict', () => expect(errors).toEqual([]));
+test('the examples compile under strict, with no generated types', () => expect(errors).toEqual([]));
 
 describe('the demo', () => {
   test('prints both examples with their SQL', async () => {

@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { FIXTURES } from './project.js';
+import { ROOT } from '../docs/project.js';
+
+export const FIXTURES = 'test/types/fixtures';
 
 /** One test for each `check()` of a fixture: just the lines with `// error: text` fail, and with that text. */
 export function testChecks(file, allErrors) {
-  const lines = readFileSync(join(FIXTURES, file), 'utf8').split('\n');
+  const lines = readFileSync(join(ROOT, FIXTURES, file), 'utf8').split('\n');
   const starts = lines.flatMap((text, i) => (text.startsWith('check(') ? i : []));
   starts.forEach((start, n) => {
     test(/^check\((['"])(.+?)\1,/.exec(lines[start])[2], () => {

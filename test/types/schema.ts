@@ -4,6 +4,15 @@ import { createBlog } from '../support/blog.js';
 export async function createSchema(db) {
   await createBlog(db);
   await db.create({
+    projects: {
+      id: 'id',
+      tenant_id: 'integer not null',
+      name: 'string not null',
+      budget: 'decimal(8, 2)',
+      place: 'string',
+      legacy: 'string',
+      deleted: 'timestamp',
+    },
     payments: {
       id: 'id',
       author_id: 'integer not null',
