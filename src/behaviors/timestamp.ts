@@ -1,9 +1,10 @@
-import type { Entity, Row } from '../model/entity/entity.js';
-import { assignField } from '../model/entity/mutators.js';
-import { isChanged, isNew, setDirty } from '../model/entity/state.js';
+import { Entity, type Row } from '../model/entity/entity.js';
 import { forMany } from '../model/event/batch.js';
 import { ConfigurationError } from '../sql/errors.js';
 import { Behavior } from '../orm/table/behavior.js';
+
+// A column such as `isNew` would hide an entity's own method.
+const { isDirty, isNew, setDirty } = Entity.prototype;
 
 const OCCASIONS = ['new', 'existing', 'always'] as const;
 const BEFORE_SAVE = 'Model.beforeSave';
@@ -38,9 +39,7 @@ export class TimestampBehavior extends Behavior<TimestampConfig> {
   /** Sets the columns that a change would set, so that the next save writes them although nothing else changed. */
   touch(entity: Entity, eventName = BEFORE_SAVE): void {
     for (const [name, occasion] of this.#columns(eventName)) {
-      if (occasion === 'new') continue;
-      assignField(entity, name, new Date());
-      setDirty(entity, name, true);
+      if (occasion !== 'new') setDirty.call(Object.assign(entity, { [name]: new Date() }), name);
     }
   }
 
@@ -48,10 +47,10 @@ export class TimestampBehavior extends Behavior<TimestampConfig> {
     const now = Date.now();
     for (const [name, occasion] of this.#columns(eventName)) {
       for (const entity of entities) {
-        const isDue = occasion === 'always' || (occasion === 'new') === isNew(entity);
+        const isDue = occasion === 'always' || (occasion === 'new') === isNew.call(entity);
         // A form's empty field is no time that someone chose.
-        const isGiven = isChanged(entity, name) && entity[name] !== null;
-        if (isDue && !isGiven) assignField(entity, name, new Date(now));
+        const isGiven = isDirty.call(entity, name) && entity[name] !== null;
+        if (isDue && !isGiven) entity[name] = new Date(now);
       }
     }
   }

@@ -40,8 +40,10 @@ eachEngine("a user's behavior", (db) => {
 test('the shipped behaviors use no internal member, and no value that the package does not export', async () => {
   const exported = Object.keys(await import('partitionable'));
   const folder = new URL('../../src/behaviors/', import.meta.url);
-  // CounterCache takes row locks, which the public API does not offer.
-  const files = readdirSync(folder, { recursive: true }).filter((name) => /^(?!counter-cache).*\.ts$/.test(name));
+  // CounterCache takes row locks, and Translate tells the rules about locales. The public API offers neither.
+  const files = readdirSync(folder, { recursive: true }).filter((name) =>
+    /^(?!counter-cache|translate).*\.ts$/.test(name),
+  );
   const source = files.map((name) => readFileSync(new URL(name.replaceAll('\\', '/'), folder), 'utf8')).join('');
   const imported = [...source.matchAll(/^import \{([^}]+)\} from '\.\.\//gm)].flatMap((match) => match[1].split(','));
   const values = imported.map((name) => name.trim()).filter((name) => !name.startsWith('type '));

@@ -3,11 +3,13 @@ import { forMany } from '../../model/event/batch.js';
 import type { ModelEvent } from '../../model/event/event-manager.js';
 import { checkChoice, checkWhole } from '../../sql/check.js';
 import { ConfigurationError, QueryError } from '../../sql/errors.js';
-import { getOwn, groupBy } from '../../sql/object.js';
+import { groupBy } from '../../sql/object.js';
 import { Behavior } from '../../orm/table/behavior.js';
+import { type KeyValues, valuesIn } from '../../write/key-set.js';
+import { withMarked } from '../../write/rules/row-checks.js';
 import { type Counter, type CounterCacheConfig, countersIn, resolve } from './config.js';
-import { type Key, lockRows, recount } from './statements.js';
-import { Write } from './write.js';
+import { Recount } from './recount.js';
+import { lockRows, recount } from './statements.js';
 
 /**
  * Keeps, in a column of each parent, the number of its rows in this table.
@@ -18,7 +20,7 @@ import { Write } from './write.js';
  * });
  */
 export class CounterCacheBehavior extends Behavior<CounterCacheConfig> {
-  readonly #writes = new WeakMap<Entity, Write>();
+  readonly #recounts = new WeakMap<Entity, Recount>();
 
   /** Checks the settings, and listens to saves and deletes. */
   override initialize(config: CounterCacheConfig): void {
@@ -29,12 +31,15 @@ export class CounterCacheBehavior extends Behavior<CounterCacheConfig> {
       throw new ConfigurationError(
         `${table.getAlias()}'s CounterCache: name a counter, as in { Articles: ['comment_count'] }.`,
       );
-    const isQuiet = (): boolean =>
+    const goTogether = (): boolean =>
       countersOf(this.getConfig()).every(({ callback, ignoreDirty }) => !callback && !ignoreDirty);
     const listener = (
       hear: (event: ModelEvent, entities: readonly Entity[]) => Promise<void>,
     ): ReturnType<typeof forMany<Entity>> =>
-      forMany((event, entities, options) => (options.ignoreCounterCache ? undefined : hear(event, entities)), isQuiet);
+      forMany(
+        (event, entities, options) => (options.ignoreCounterCache ? undefined : hear(event, entities)),
+        goTogether,
+      );
     // Last and first: other listeners may change a foreign key, and must find the counters right afterwards.
     for (const write of ['Save', 'Delete'] as const) {
       table
@@ -69,7 +74,7 @@ export class CounterCacheBehavior extends Behavior<CounterCacheConfig> {
       if (association && counted.association.getName() !== association) continue;
       const target = counted.association.getTarget();
       const { childKey } = counted.association._link();
-      const keys: Key[] = [];
+      const keys: KeyValues[] = [];
       const flush = (): Promise<void> =>
         table._context.database.transactional(path, async () => {
           await lockRows(target, childKey, keys);
@@ -79,29 +84,32 @@ export class CounterCacheBehavior extends Behavior<CounterCacheConfig> {
             keys.splice(0),
           );
         });
-      const parents = target
-        .find()
+      const parents = withMarked(target.find())
         .select(childKey.map(({ name }) => name))
         .useWriteRole();
       parents._state.skipsListeners = true;
       for await (const parent of parents.stream()) {
-        if (keys.push(childKey.map(({ name }) => getOwn(parent, name))) === batchSize) await flush();
+        if (keys.push(valuesIn(parent, childKey)) === batchSize) await flush();
       }
       if (keys.length > 0) await flush();
     }
   }
 
+  #start(): Recount {
+    return new Recount(this.table(), resolve(this.table(), this.getConfig()));
+  }
+
   async #lock(entities: readonly Entity[]): Promise<void> {
-    const write = new Write(this.table(), resolve(this.table(), this.getConfig()));
-    await write.lock(entities);
-    for (const entity of entities) this.#writes.set(entity, write);
+    const started = this.#start();
+    await started.lock(entities);
+    for (const entity of entities) this.#recounts.set(entity, started);
   }
 
   async #count(event: ModelEvent, entities: readonly Entity[]): Promise<void> {
-    for (const group of groupBy(entities, (entity) => this.#writes.get(entity))) {
-      const write = this.#writes.get(group[0]) ?? new Write(this.table(), resolve(this.table(), this.getConfig()));
-      for (const entity of group) this.#writes.delete(entity);
-      await write.count(event, group);
+    for (const group of groupBy(entities, (entity) => this.#recounts.get(entity))) {
+      const started = this.#recounts.get(group[0]) ?? this.#start();
+      for (const entity of group) this.#recounts.delete(entity);
+      await started.count(event, group);
     }
   }
 }

@@ -1,66 +1,37 @@
 import { type Expression, sql } from 'kysely';
-import { equalTo } from '../../model/query/conditions.js';
+import { splitConditions } from '../../model/association/conditions.js';
 import { applyFinder } from '../../model/query/finders.js';
-import type { Conditions } from '../../model/query/inputs.js';
 import type { Column } from '../../schema/column.js';
 import { chunks, type Fields } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
+import { keyConditions, KeySet, type KeyValues } from '../../write/key-set.js';
+import { inDefaultLocale } from '../../write/rules/locale.js';
 import type { Counted, Counter } from './config.js';
 
-/** The values of a key's columns. */
-export type Key = readonly unknown[];
-
-function among(table: Table, columns: readonly Column[], keys: readonly Key[]): Conditions {
-  if (columns.length === 1) return { [`${table.aliasField(columns[0].name)} IN`]: keys.map(([value]) => value) };
-  return {
-    OR: keys.map((key) =>
-      equalTo(
-        columns.map(({ name }, i) => [name, key[i]]),
-        table.getAlias(),
-      ),
-    ),
-  };
+/** A parent that is marked as deleted keeps its counters right, since it may be restored. */
+function withMarkedRows<T>(table: Table, work: () => T): T {
+  const names = table._scopes.soft.map(({ name }) => name);
+  return names.length > 0 ? table._context.scopeNames.lift(names, work) : work();
 }
 
-const inParts = (keys: readonly Key[]): Key[][] => chunks(keys, keys[0]?.length === 1 ? 1000 : 100);
-
-/** Locks rows in the order of their keys, and gives these columns of them as they are now, whatever a listener hides. */
-export async function lockRows(
+export function lockRows(
   table: Table,
-  columns: readonly Column[],
-  keys: readonly Key[],
-  read: readonly Column[] = [],
+  key: readonly Column[],
+  keys: readonly KeyValues[],
+  fields?: readonly Column[],
 ): Promise<Fields[]> {
-  const names = columns.map(({ name }) => name);
-  const rows: Fields[] = [];
-  for (const part of inParts(keys)) {
-    const query = table
-      .find()
-      .where(among(table, columns, part))
-      .orderBy(names);
-    // PostgreSQL's weaker lock lets rows of other tables refer to these meanwhile.
-    Object.assign(query._state, { skipsListeners: true, lock: { keepsKey: true } });
-    rows.push(
-      ...(await query
-        .select([...new Set([...names, ...read.map(({ name }) => name)])])
-        .disableHydration()
-        .toArray()),
-    );
-  }
-  return rows;
+  return withMarkedRows(table, () => KeySet.of(table, key, keys)).lock(fields);
 }
 
 /** The number of each parent's rows, as an expression for an UPDATE of the parents. */
-async function countOf(
-  { association }: Counted,
-  { conditions, finder }: Counter,
-  keys: Key[],
-): Promise<Expression<unknown>> {
+async function countOf({ association }: Counted, counter: Counter, keys: KeyValues[]): Promise<Expression<unknown>> {
   const table = association.getSource();
   const { sourceKey, childKey } = association._link();
+  const { source, correlated } = splitConditions(association);
   const query = table.find();
-  if (finder !== undefined) applyFinder(query, finder);
-  if (conditions !== undefined) query.where(conditions);
+  if (counter.finder !== undefined) applyFinder(query, counter.finder);
+  query.where([counter.conditions ?? {}, ...source, ...table._scopes.undeleted()]);
+  if (correlated.length > 0) query.innerJoinWith(association.getName());
   // A subquery could not wait for a listener that is async.
   await table.getEventManager().emit('Model.beforeFind', query, query.getOptions(), true);
   const names = sourceKey.map(({ name }) => table.aliasField(name));
@@ -72,7 +43,7 @@ async function countOf(
   if (state.distinct?.length === 0 && state.fields.length === 0) query.enableAutoFields();
   query
     .select(fields)
-    .where(among(table, sourceKey, keys))
+    .where({ OR: keyConditions(table, sourceKey, keys) })
     .orderBy([], true)
     .limit(null)
     .offset(null);
@@ -87,16 +58,20 @@ async function countOf(
  * Counts inside the UPDATE, since under REPEATABLE READ that is where MySQL sees the rows that were committed after the
  * transaction began. The parents must be locked before: a statement that waits for a lock counts what it saw at first.
  */
-export async function recount(counted: Counted, counters: readonly Counter[], keys: readonly Key[]): Promise<void> {
-  const target = counted.association.getTarget();
-  for (const part of counters.length > 0 ? inParts(keys) : []) {
-    const counts: [string, unknown][] = [];
-    for (const counter of counters) counts.push([counter.column, await countOf(counted, counter, part)]);
-    await target.updateAll(Object.fromEntries(counts), among(target, counted.association._link().childKey, part));
+export async function recount(counted: Counted, counters: readonly Counter[], keys: KeyValues[]): Promise<void> {
+  if (counters.length === 0) return;
+  // The statement names each key once for its own rows, and once for each counter.
+  const room = counted.association.getSource()._context.dialect.maxParameters / 2 / (counters.length + 1);
+  for (const part of chunks(keys, Math.ceil(Math.min(1000, room) / (keys[0]?.length ?? 1) ** 2))) {
+    const counts: Fields = {};
+    for (const counter of counters)
+      counts[counter.column] = await inDefaultLocale(() => countOf(counted, counter, part));
+    await setCounters(counted, counts, part);
   }
 }
 
-export async function setCounter({ association }: Counted, column: string, value: unknown, key: Key): Promise<void> {
+export async function setCounters({ association }: Counted, values: Fields, keys: KeyValues[]): Promise<void> {
   const target = association.getTarget();
-  await target.updateAll({ [column]: value }, among(target, association._link().childKey, [key]));
+  const conditions = { OR: keyConditions(target, association._link().childKey, keys) };
+  await withMarkedRows(target, () => target.updateAll(values, conditions));
 }

@@ -69,6 +69,7 @@ export function translationsOf(
 
 /** The translations that one save of one entity writes. What cannot be stored becomes an error of the entity. */
 export class Changes {
+  readonly #locale: unknown;
   readonly #entries: Omit<Entry, 'key'>[] = [];
   /** The entity's own fields that go to the store, with their values before the change. */
   readonly #diverted = new Map<string, unknown>();
@@ -80,9 +81,14 @@ export class Changes {
     current: string | null,
   ) {
     this.#addTranslations();
-    const locale = localeOf(entity, current);
+    const locale = (this.#locale = localeOf(entity, current));
     if (locale === null || isLocale(locale)) this.#addOwnFields(locale);
     else addErrors(entity, '_locale', ["Expected a locale such as 'de'."]);
+  }
+
+  /** Whether the entity's translated fields hold other values than its row's own columns will. */
+  get isTranslation(): boolean {
+    return !isNew(this.entity) && this.#locale !== null && this.#locale !== this.layout.config.defaultLocale;
   }
 
   /** Runs once the row is written. Gives what is left to store. */

@@ -2,13 +2,12 @@ import { inspect } from 'node:util';
 import type { Entity, Row } from '../../model/entity/entity.js';
 import { batchListenerOf, forMany } from '../../model/event/batch.js';
 import type { ModelEvent } from '../../model/event/event-manager.js';
-import type { MarshalOptions } from '../../write/input/options.js';
+import { accessibleOf, type MarshalOptions } from '../../write/input/options.js';
 import { localeStorage } from '../../write/rules/locale.js';
 import type { FindOptions } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
 import { QueryError } from '../../sql/errors.js';
 import { Behavior } from '../../orm/table/behavior.js';
-import type { Table } from '../../orm/table/table.js';
 import { Changes, isObject, savedKey, translationsOf } from './changes.js';
 import { checkConfig, isLocale, type TranslateConfig } from './config.js';
 import { Eav } from './eav.js';
@@ -58,6 +57,10 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
       (_event, entities, options) => {
         const [layout, locale] = [layoutOf(this), this.getLocale()];
         const changes = entities.map((entity) => new Changes(layout, entity, locale));
+        if (options.readBack && changes.some(({ isTranslation }) => isTranslation)) {
+          const asked: string[] = options.readBack === true ? this.table().getSchema().columns() : options.readBack;
+          options.readBack = asked.filter((name) => !layout.fields.includes(name));
+        }
         pending.set(options, [...(pending.get(options) ?? []), ...changes]);
       },
       () => [layoutOf(this).store],
@@ -106,7 +109,7 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
   beforeMarshal(_event: ModelEvent, data: Row, options: MarshalOptions): void {
     const table = this.table();
     const { fields } = layoutOf(this);
-    const rules = new Map(Object.entries({ ...accessibleOf(table), ...options.accessibleFields }));
+    const rules = new Map(Object.entries({ ...accessibleOf(table.getEntityClass()), ...options.accessibleFields }));
     const extras = ['_locale', '_translations', ...fields.filter((field) => !table.getSchema().hasColumn(field))];
     const allowed = extras.map((name) => [name, rules.get(name) ?? rules.get('*') ?? true]);
     options.accessibleFields = { ...options.accessibleFields, ...Object.fromEntries(allowed) };
@@ -144,12 +147,6 @@ export class TranslateBehavior extends Behavior<TranslateConfig> {
       entities.map((entity) => savedKey(layout, entity)),
     );
   }
-}
-
-function accessibleOf(table: Table): Readonly<Record<string, boolean>> {
-  const { accessible } = table.getEntityClass();
-  if (!Array.isArray(accessible)) return accessible as Record<string, boolean>;
-  return { '*': false, ...Object.fromEntries(accessible.map((name: string) => [name, true])) };
 }
 
 /** @internal Made anew for each use, so that it follows setConfig() and refreshSchema(). */

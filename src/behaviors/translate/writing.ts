@@ -2,7 +2,7 @@ import type { Row } from '../../model/entity/entity.js';
 import { equalTo } from '../../model/query/conditions.js';
 import type { Column } from '../../schema/column.js';
 import { groupBy } from '../../sql/object.js';
-import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../../write/lookup.js';
+import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../../write/key-set.js';
 import type { Layout } from './layout.js';
 
 /** Values for one row of the store. */

@@ -3,13 +3,13 @@ import { ConfigurationError } from '../../sql/errors.js';
 import type { Table } from './table.js';
 
 /**
- * Reusable conduct for tables. Methods named after events are listeners, and `findX` methods are finders.
+ * Listeners, finders and scopes that tables can share. Methods named after events are listeners, and `findX` methods are finders.
  *
  * @example
- * class SoftDeleteBehavior extends Behavior<{ field: string }> {
- *   static override defaultConfig = { field: 'deleted' };
- *   beforeFind(event: ModelEvent, query: Query): void {
- *     query.where({ [this.table().aliasField(this.getConfig('field'))]: null });
+ * class TenantBehavior extends Behavior<{ field: string }> {
+ *   static override defaultConfig = { field: 'tenant_id' };
+ *   override initialize({ field }: { field: string }): void {
+ *     this.table().addScope('tenant', () => ({ [field]: currentTenant() }));
  *   }
  * }
  */
