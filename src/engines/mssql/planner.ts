@@ -1,9 +1,6 @@
 import { Planner } from '../planner.js';
 
 export class MssqlPlanner extends Planner {
-  readonly seekForm = 'lateral';
-  /** APPLY has no ON. */
-  readonly joinForm = 'in';
   override readonly indexesEndInPrimaryKey = true;
   override readonly sortsPartially = false;
   /** SHOWPLAN must be alone in its batch, which a parameterised request is not. */

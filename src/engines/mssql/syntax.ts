@@ -14,13 +14,13 @@ export class MssqlSyntax extends Syntax {
     return sql`exists (select 1 from (${subquery}) as _in where ${and(matches)})`;
   }
 
-  override paginate(body: Sql, { limit, offset }: Range, isOrdered: boolean): Sql {
+  override paginate(body: Sql, { limit, offset, offsetSql }: Range, isOrdered: boolean): Sql {
     // FETCH refuses zero rows, and TOP cannot be combined with OFFSET.
     if (!offset || limit === 0)
       return limit === undefined ? sql`select ${body}` : sql`select top (${text(limit)}) ${body}`;
     const order = isOrdered ? EMPTY : sql` ${this.anyOrder}`;
     const rows = limit === undefined ? EMPTY : sql` fetch next ${text(limit)} rows only`;
-    return sql`select ${body}${order} offset ${text(offset)} rows${rows}`;
+    return sql`select ${body}${order} offset ${offsetSql ?? text(offset)} rows${rows}`;
   }
 
   override lateral(select: Sql, alias: Sql): Sql {
