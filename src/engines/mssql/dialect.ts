@@ -1,5 +1,7 @@
 import { MssqlQueryCompiler, type QueryCompiler } from 'kysely';
-import type { CatalogRows, ColumnRow, ColumnTraits } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
+import type { CatalogRows } from '../../schema/reflection.js';
+import type { ColumnTraits } from '../../schema/tables.js';
 import { type Run, sql } from '../../sql/fragment.js';
 import { numberedCompiler } from '../compiler.js';
 import { Dialect } from '../dialect.js';
@@ -55,8 +57,8 @@ export class MssqlDialect extends Dialect {
     return isBabelfish(this.version) ? withDeclaredNames(run, rows) : rows;
   }
 
-  traitsOf(row: ColumnRow): ColumnTraits {
-    return traitsOf(row, isBabelfish(this.version));
+  traitsOf(column: ColumnDescription): ColumnTraits {
+    return traitsOf(column, isBabelfish(this.version));
   }
 
   override foldName(name: string): string {

@@ -1,6 +1,9 @@
 import type { ColumnType } from '../../schema/column.js';
-import type { CatalogRows, ColumnRow, ColumnTraits, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
+import type { ColumnDescription } from '../../schema/description.js';
+import type { CatalogRows, ColumnRow, ForeignKeyRow, IndexRow } from '../../schema/reflection.js';
 import type { Storage } from '../../schema/storage.js';
+import type { ColumnTraits } from '../../schema/tables.js';
+import { storedAs } from '../../schema/types.js';
 import { type Run, sql } from '../../sql/fragment.js';
 import { lackedBy } from './code-pages.js';
 
@@ -22,23 +25,21 @@ const TYPES: [RegExp, ColumnType][] = [
 const BITS: Record<string, number | undefined> = { tinyint: 8, smallint: 16, int: 32, bigint: 64, real: 32 };
 const TICKS: Record<string, number | undefined> = { datetime: 300, smalldatetime: 1 / 60 };
 
-function lacksOf(
-  { base_type: base, code_page: page }: ColumnRow & { code_page?: number },
-  lacksNul: boolean,
-): RegExp | undefined {
-  const lacks = page && !base.startsWith('n') ? lackedBy(Number(page)) : undefined;
+function lacksOf({ baseType: base, codePage: page }: ColumnDescription, lacksNul: boolean): RegExp | undefined {
+  const lacks = page && !base.startsWith('n') ? lackedBy(page) : undefined;
   return lacksNul ? new RegExp(lacks ? `\\0|${lacks.source}` : '\\0', 'u') : lacks;
 }
 
-export function traitsOf(row: ColumnRow, lacksNul: boolean): ColumnTraits {
-  const { base_type: base, num_scale: scale } = row;
+export function traitsOf(column: ColumnDescription, lacksNul: boolean): ColumnTraits {
+  const { baseType: base, scale = 0 } = column;
   const type = TYPES.find(([pattern]) => pattern.test(base))?.[1] ?? 'other';
+  const stored = storedAs(type);
   const storage: Storage = {
     bits: BITS[base],
     isUnsigned: base === 'tinyint',
     isPadded: ['char', 'nchar', 'binary'].includes(base),
-    ticks: type === 'timestamp' || type === 'time' ? (TICKS[base] ?? 10 ** Number(scale)) : undefined,
-    lacks: type === 'string' ? lacksOf(row, lacksNul) : undefined,
+    ticks: stored === 'timestamp' || stored === 'time' ? (TICKS[base] ?? 10 ** scale) : undefined,
+    lacks: stored === 'string' ? lacksOf(column, lacksNul) : undefined,
     rounds: true,
     endOfDay: '23:59:59.9999999',
   };
