@@ -9,7 +9,7 @@ import { resolverFor, storedOrFail } from './cell.js';
 import { describeDelete } from './change-all.js';
 import { type Dependents, dependentsOf, readDependents } from './dependents.js';
 import { Refusal } from './errors.js';
-import { emit, hasDeleteHooks, needsEntities, optionsFor } from './hooks.js';
+import { emit, mayDeleteTogether, needsEntities, optionsFor } from './hooks.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import { keyBatches, KeySet } from './key-set.js';
 import { goneError, lockingColumnsOf, rowKey, rowToken, staleError } from './keys.js';
@@ -49,7 +49,8 @@ export class Delete {
       return this.#met.get(name) ?? this.#met.set(name, { entity, stage: 'together' }).get(name)!;
     });
     const unique = [...new Set(rows)];
-    const goTogether = unique.length > 1 && this.#depth < MOST_LEVELS && !hasDeleteHooks(table, options);
+    const goTogether =
+      unique.length > 1 && this.#depth < MOST_LEVELS && (await mayDeleteTogether(table, entities, options));
     for (const group of goTogether ? [unique] : unique.map((row) => [row])) {
       const open = group.filter(({ stage }) => stage === 'together');
       if (open.length > 0) await this.#together(table, key, open, options);
@@ -73,7 +74,7 @@ export class Delete {
     const announced = rows.filter(({ beforeDeleteFired }) => !beforeDeleteFired);
     const entities = announced.map(({ entity }) => entity);
     for (const row of rows) row.beforeDeleteFired = true;
-    if (table._rules.appliesTo('delete', options))
+    if (rows.length === 1 && table._rules.appliesTo('delete', options))
       for (const entity of entities) if (!(await table._rules.check(entity, 'delete', options))) throw new Refusal();
     const stopped = await emit(table, 'Model.beforeDelete', entities, options);
     if (stopped && stopped.event.getResult() !== true)

@@ -47,6 +47,17 @@ export function hasDeleteHooks(root: Table, options: Row): boolean {
   );
 }
 
+/** Whether no hook of the user's could tell, and the table's built-in rules pass all the rows. It asks them once. */
+export async function mayDeleteTogether(table: Table, entities: readonly Entity[], options: Row): Promise<boolean> {
+  if (!hasDeleteHooks(table, options)) return true;
+  // A dependent that is refused could not tell which of the rows is at fault.
+  const hasHooksBelow = table
+    .associations()
+    .some((one) => one.getDependent() && hasDeleteHooks(one._link().junction?.table ?? one.getTarget(), options));
+  if (hasHooksBelow || hasDeleteHooks(table, { ...options, checkRules: false })) return false;
+  return table._rules.canBatch('delete', options) && !(await table._rules.checkAll(entities, () => 'delete', options));
+}
+
 /** Whether nothing follows the statement that deletes a row, and nothing is deleted before it. */
 export function deletesInOneStatement(table: Table): boolean {
   return !table.getEventManager().has('Model.afterDelete') && !table.associations().some((one) => one.getDependent());
