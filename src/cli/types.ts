@@ -30,7 +30,7 @@ async function generate(command: TypesCommand): Promise<string> {
   return withDatabase(command, Object.fromEntries(classes), (orm) => {
     const shapes = shapesOf(orm, classes);
     const { dialect, catalog } = orm._context;
-    const database = keepsDatabaseUntyped(command) ? [] : databaseTypes(dialect.label, catalog.tables);
+    const database = keepsDatabaseUntyped(command) ? [] : databaseTypes(dialect.label, catalog.tables, shapes.all);
     return new TypesFile({ path: realPath(out), extension, isStrict, database }, shapes, modules).text();
   });
 }
