@@ -22,7 +22,10 @@ const setters = new WeakSet<object>();
 
 export const isMutatorSetter = (setter: object): boolean => setters.has(setter);
 
-/** Every other field is a plain property. This one is an accessor: the prototype's while absent, then the entity's own. */
+/**
+ * A field with a mutator is an accessor, where other fields are plain properties. The prototype's setter catches the
+ * first assignment, and gives the entity an enumerable accessor of its own.
+ */
 class MutatedField {
   readonly #slot = Symbol();
   readonly #accessor: PropertyDescriptor;

@@ -25,7 +25,7 @@ export interface FieldErrors {
   value: unknown;
 }
 
-/** Entities share the empty maps and sets. Those that a checkpoint holds are replaced and never changed. */
+/** The maps are replaced and never changed, so entities can share the empty ones, and a checkpoint is a shallow copy. */
 export interface State {
   isNew: boolean;
   /** Set if it was made from a key in the input, and not read. Its row may not exist until a save has confirmed it. */

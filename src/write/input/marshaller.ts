@@ -10,10 +10,9 @@ import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
 import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
-import { Accessible } from './accessible.js';
 import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
 import { NestedInput, type Place, type RecordReader } from './nested-input.js';
-import { checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
+import { Accessible, checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
 import { byKey, keyIn, primaryKeyOf, tokenOf } from './primary-key.js';
 import { applyPatch, checkValidator } from './validation.js';
 

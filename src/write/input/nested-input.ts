@@ -7,13 +7,12 @@ import { isPlainObject, toList } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import type { Accessible } from './accessible.js';
-import { Held } from './held.js';
 import type { InputPatch } from './input-patch.js';
-import { checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
+import { type Accessible, checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
 import { keyIn, primaryKeyOf, tokenOf } from './primary-key.js';
+import { Targets } from './targets.js';
 
-/** Of nested records, their fields with errors, and `_ids` in one call, at all depths. So many still fit a heap of 512 MB. */
+/** One call's nested records, `_ids` and field errors together, at all depths. That many fit a heap of 512 MB. */
 const MAX_NESTED_RECORDS = 250_000;
 
 /** Where a record sits in the input. */
@@ -35,7 +34,7 @@ export interface RecordReader {
 
 type ReaderFor = (table: Table, options: MarshalOptions, place: Required<Place>) => RecordReader;
 
-/** Input that leaves the entity as it is, where `undefined` is input of the wrong form. */
+/** Marks input that is ignored. `undefined` marks input of the wrong form, which is a field error. */
 const PASSED_OVER = Symbol();
 
 type Read<Value> = Value | typeof PASSED_OVER | undefined;
@@ -54,7 +53,7 @@ export class NestedInput {
   readonly #reader: RecordReader;
   /** Missing where input may not set `_joinData`. */
   readonly #junctionReader: RecordReader | undefined;
-  /** Whether the target's rows stand on their own, where others belong to their source. */
+  /** True for belongsTo and belongsToMany, whose targets many sources may share. */
   readonly #isShared: boolean;
   /** Whether the junction can hold two links to one row. */
   readonly #linksTwice: boolean = false;
@@ -74,7 +73,7 @@ export class NestedInput {
     const isParent = association._kind === 'belongsTo';
     this.#key = primaryKeyOf(table);
     this.#isShared = isParent || junction !== undefined;
-    // Where a key is filled in part, such as with a tenant's id, the rest of it is the input's to choose.
+    // If the save sets only a part of a composite key, such as a tenant's id, input may still choose the rest.
     const isFilled = sourceKey.every(({ name }) => source.filled.includes(name));
     const isFixed = (name: string): boolean => isFilled || source.accessible.deniesByName(name);
     const fixed = isParent ? [...sourceKey.keys()].filter((i) => isFixed(sourceKey[i].name)) : [];
@@ -100,22 +99,22 @@ export class NestedInput {
     const { entity } = patch;
     const property = this.association.getProperty();
     const current = toList(getOwn(entity, property)).filter((item) => item instanceof Entity);
-    const held = new Held(current, this.#key);
-    const value = isToOne ? this.#one(entity, held, input) : this.#many(entity, held, input);
+    const targets = new Targets(current, this.#key);
+    const value = isToOne ? this.#one(entity, targets, input) : this.#many(entity, targets, input);
     if (value === undefined) patch.refuse(property, isToOne ? EXPECTED_ONE : EXPECTED_MANY);
     else if (value !== PASSED_OVER)
       patch.addAssociation(property, value, kind === 'belongsTo' && value ? namesOf(this.#link.sourceKey) : []);
   }
 
-  #one(source: Entity, held: Held, input: unknown): Read<Entity | null> {
+  #one(source: Entity, targets: Targets, input: unknown): Read<Entity | null> {
     const isParent = this.#isShared;
     if (input instanceof Entity) return input;
     if (input === null || input === '') return isParent && this.#fixed.length > 0 ? PASSED_OVER : null;
     if (!isPlainObject(input)) return undefined;
     this.#count(1);
-    const key = this.#keyIn(input, held);
+    const key = this.#keyIn(input, targets);
     if (key === undefined) return undefined;
-    const match = key ? held.withKey(key)?.[0] : held.all.find((one) => !isReference(one));
+    const match = key ? targets.withKey(key)?.[0] : targets.all.find((one) => !isReference(one));
     if (!match && this.#isBlankChoice(input)) return PASSED_OVER;
     const entity = match ?? this.#entityFor(key);
     const { sourceKey, childKey } = this.#link;
@@ -125,47 +124,47 @@ export class NestedInput {
     return isParent && !match && !this.#fixed.every(keeps) ? PASSED_OVER : this.#patch(entity, input);
   }
 
-  #many(source: Entity, held: Held, input: unknown): Read<Entity[]> {
+  #many(source: Entity, targets: Targets, input: unknown): Read<Entity[]> {
     const ids = isPlainObject(input) ? getOwn(input, '_ids') : undefined;
     // Picking a child changes its foreign key.
     if (ids === undefined ? this.options.onlyIds : this.#fixed.length > 0)
-      return isNew(source) && held.all.length === 0 ? [] : PASSED_OVER;
+      return isNew(source) && targets.all.length === 0 ? [] : PASSED_OVER;
     const items = ids === undefined ? listIn(input) : ids === null ? undefined : (listIn(ids) ?? [ids]);
     if (!items) return undefined;
     this.#count(items.length);
-    if (this.#linksTwice && ids === undefined) held.reserve(items, primaryKeyOf(this.#link.junction!.table));
+    if (this.#linksTwice && ids === undefined) targets.reserve(items, primaryKeyOf(this.#link.junction!.table));
     const entities = new Set<Entity>();
     for (const item of items) {
-      const found = ids === undefined ? this.#byRecord(held, item) : this.#byId(held, item, entities);
+      const found = ids === undefined ? this.#byRecord(targets, item) : this.#byId(targets, item, entities);
       if (!found) return undefined;
       for (const entity of found) entities.add(entity);
     }
     return [...entities];
   }
 
-  #byId(held: Held, id: unknown, taken: ReadonlySet<Entity>): readonly Entity[] | undefined {
+  #byId(targets: Targets, id: unknown, taken: ReadonlySet<Entity>): readonly Entity[] | undefined {
     const parts = toList(id);
     if (parts.length > 0 && parts.every(isBlank)) return [];
     if (parts.length !== this.#key.length) return undefined;
     const key = keyIn(Object.fromEntries(this.#key.map(({ name }, i) => [name, parts[i]])), this.#key);
     if (!key) return undefined;
-    const known = held.withKey(key);
-    return !known ? [held.add(this.#reference(key))] : taken.has(known[0]) ? [] : known;
+    const known = targets.withKey(key);
+    return !known ? [targets.add(this.#reference(key))] : taken.has(known[0]) ? [] : known;
   }
 
-  #byRecord(held: Held, input: unknown): Entity[] | undefined {
+  #byRecord(targets: Targets, input: unknown): Entity[] | undefined {
     if (input instanceof Entity) return [input];
     if (!isPlainObject(input)) return undefined;
-    const key = this.#keyIn(input, held);
+    const key = this.#keyIn(input, targets);
     if (key === undefined) return undefined;
     if (!key && this.#isBlankChoice(input)) return [];
     const joinData = this.#junctionReader && getOwn(input, JOIN_DATA);
-    let entity = key && held.take(input, key);
-    // A row that is named again is linked again only if the junction has room for it, and something to hold.
-    if (key && !(this.#linksTwice && joinData !== undefined)) entity ??= held.withKey(key)?.[0];
+    let entity = key && targets.take(input, key);
+    // A repeated key makes a second link only if it brings `_joinData`, and the junction allows the pair twice.
+    if (key && !(this.#linksTwice && joinData !== undefined)) entity ??= targets.withKey(key)?.[0];
     if (!entity) {
-      entity = key && held.withKey(key) ? this.#reference(key) : this.#entityFor(key);
-      if (isReference(entity)) held.add(entity);
+      entity = key && targets.withKey(key) ? this.#reference(key) : this.#entityFor(key);
+      if (isReference(entity)) targets.add(entity);
     }
     this.#patch(entity, input);
     if (joinData === undefined) return [entity];
@@ -181,16 +180,16 @@ export class NestedInput {
     return [entity];
   }
 
-  /** A key in the input picks a row to link to. It never opens a row that was not loaded to changes. */
+  /** A key that was not loaded only picks a row to link. Input must not be able to edit any row by naming it. */
   #patch(entity: Entity, input: Fields): Entity {
     if (!isReference(entity)) this.#count(peek(this.#reader.patch(entity, input)).errors.size);
     return entity;
   }
 
-  /** Empty text is a form's way to name no row, unless one with that very key is held. */
-  #keyIn(input: Fields, held: Held): Fields | null | undefined {
+  /** Empty text is a form's way to name no row, unless one with that very key is loaded. */
+  #keyIn(input: Fields, targets: Targets): Fields | null | undefined {
     const key = keyIn(input, this.#key);
-    return key && Object.values(key).includes('') && !held.withKey(key) ? null : key;
+    return key && Object.values(key).includes('') && !targets.withKey(key) ? null : key;
   }
 
   /** Whether a record is what a select sends when nothing is chosen: a blank key, and nothing to make a row of. */

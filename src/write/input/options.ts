@@ -1,9 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Association } from '../../model/association/association.js';
-import { JOIN_DATA } from '../../model/entity/entity.js';
+import { type Entity, JOIN_DATA } from '../../model/entity/entity.js';
 import { MAX_CONTAIN_DEPTH, parsePath, tooDeep } from '../../model/query/contain.js';
 import { checkFlag, checkOptions, isPlainObject, show, unknownName } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
+import { getOwn } from '../../sql/object.js';
 import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
 
@@ -36,6 +37,45 @@ export function checkMarshalOptions(path: string, options: MarshalOptions, isLis
   if (Array.isArray(accessibleFields))
     warnOnce(`${path}: accessibleFields ignores a list. Pass { name: true }, or give the list as fields.`);
   if (onlyIds !== undefined) checkFlag(QueryError, path, 'onlyIds', onlyIds);
+}
+
+/** An entity class's `accessible`, as flags by field with `*` for the rest. */
+export function accessibleOf({ accessible }: typeof Entity): Readonly<Record<string, boolean>> {
+  if (!Array.isArray(accessible)) return accessible;
+  return { '*': false, ...Object.fromEntries(accessible.map((name: string) => [name, true])) };
+}
+
+/** Which fields input may set, by the options of one call and by an entity class. */
+export class Accessible {
+  readonly #fields: readonly string[] | undefined;
+  readonly #rules: ReadonlyMap<string, unknown> | undefined;
+
+  constructor(
+    readonly Class: typeof Entity,
+    private readonly primaryKey: readonly string[],
+    private readonly options: MarshalOptions,
+  ) {
+    this.#fields = options.fields;
+    const rules = Object.entries(accessibleOf(Class));
+    this.#rules = rules.length > 0 ? new Map(rules) : undefined;
+  }
+
+  /** @param isKnown Whether it is a column or a named association. Anything else must be allowed by name. */
+  allows(name: string, isKnown = true): boolean {
+    if (this.#fields) return this.#fields.includes(name);
+    const named = name === '*' ? undefined : this.#rule(name);
+    return Boolean(named ?? (isKnown && !this.primaryKey.includes(name) && (this.#rule('*') ?? true)));
+  }
+
+  /** Stronger than being left out: nested input cannot change such a key either. */
+  deniesByName(name: string): boolean {
+    return !(this.#rule(name) ?? true) && !this.#fields?.includes(name);
+  }
+
+  #rule(name: string): unknown {
+    const { accessibleFields } = this.options;
+    return (accessibleFields && getOwn(accessibleFields, name)) ?? this.#rules?.get(name);
+  }
 }
 
 /** The associations that an `associated` option names, each with its own options. */

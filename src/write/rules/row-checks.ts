@@ -1,7 +1,10 @@
 import { sql } from 'kysely';
 import type { Association } from '../../model/association/association.js';
+import { meetsSource, splitConditions } from '../../model/association/conditions.js';
+import { conditionsFor } from '../../model/association/source-conditions.js';
 import { Entity, type Row } from '../../model/entity/entity.js';
 import { isChanged, isNew, originalOf, valueToInsert } from '../../model/entity/state.js';
+import { type Comparison, equalitiesOf, leavesOf, parseFor } from '../../model/query/condition-tree.js';
 import type { FindOptions } from '../../model/query/inputs.js';
 import type { Query } from '../../model/query/query.js';
 import { type Column, isUnique as hasUniqueIndex } from '../../schema/column.js';
@@ -11,7 +14,8 @@ import { ConfigurationError } from '../../sql/errors.js';
 import { getOwn, groupBy } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
 import { primaryKeyOf } from '../input/primary-key.js';
-import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../lookup.js';
+import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../key-set.js';
+import { inDefaultLocale } from './locale.js';
 
 /**
  * What a built-in rule asks the database. For one entity the answer is exact. For a batch, `true` means that each
@@ -31,13 +35,19 @@ export interface Translation {
 
 async function hasRow(query: Query): Promise<boolean> {
   const found = query.useWriteRole().selectAlso({ found: sql`1` });
-  return (await found.disableHydration().first()) !== null;
+  return (await inDefaultLocale(() => found.disableHydration().first())) !== null;
 }
 
 function pastListeners(table: Table): Query {
   const query = table.find();
   query._state.skipsListeners = true;
   return query;
+}
+
+/** Lets a query find the rows of its own table that are marked as deleted. */
+export function withMarked(query: Query): Query {
+  const names = query.getRepository()._scopes.soft.map(({ name }) => name);
+  return names.length > 0 ? query.withoutScope(names) : query;
 }
 
 /** For each key, whether a query has a row that spells it alike. For a single key, the database decides. */
@@ -49,8 +59,13 @@ async function areFound(find: () => Query, columns: readonly Column[], keys: rea
   const found = new Set<unknown>();
   for (const conditions of parts) {
     const query = find().where(conditions).useWriteRole().disableHydration();
-    query._state.finish = ({ _state }) => void (_state.formatters = []);
-    const rows = await query.select(columns.map(({ name }) => table.aliasField(name))).toArray();
+    const { finish } = query._state;
+    // A listener's formatter may need more than the key.
+    query._state.finish = (finished) => {
+      finish?.(finished);
+      finished._state.formatters = [];
+    };
+    const rows = await inDefaultLocale(() => query.select(columns.map(({ name }) => table.aliasField(name))).toArray());
     for (const row of rows) found.add(tokenOf(columns, valuesIn(row, columns)));
   }
   return tokens.map((token) => found.has(token));
@@ -62,12 +77,21 @@ const savedKey = (table: Table, entity: Entity): KeyValues =>
 const ownRow = (table: Table, entity: Entity): Row =>
   keyConditions(table, primaryKeyOf(table), [savedKey(table, entity)])[0];
 
+/** The source's columns that say whether a row has the association at all, such as the type of a polymorphic one. */
+export function sourceColumnsOf(association: Association): Column[] {
+  if (!association._namesSource()) return [];
+  const leaves = parseFor(association.getSource(), splitConditions(association).source).flatMap(leavesOf);
+  return leaves.map((leaf) => (leaf as Comparison).subject!.column!);
+}
+
 const UNCHANGED = Symbol('unchanged');
 
 /** The columns that a rule is about, and what a save is going to write to them. */
 class RuleFields {
   readonly columns: readonly Column[];
   readonly #parents: Association[];
+  /** The values of a row that is not marked as deleted. */
+  readonly #unmarked: [string, unknown][];
 
   constructor(
     private readonly table: Table,
@@ -80,6 +104,15 @@ class RuleFields {
       throw new ConfigurationError(unknownName(`${table.getAlias()}'s rules`, 'column', name, schema.columns()));
     });
     this.#parents = table.associations().filter(({ _kind }) => _kind === 'belongsTo');
+    this.#unmarked = [...equalitiesOf(table, table._scopes.undeleted(), true)];
+  }
+
+  /** Its values are as new to the table as a new row's: another row may have taken them meanwhile. */
+  isRestored(entity: Entity): boolean {
+    return (
+      !isNew(entity) &&
+      this.#unmarked.some(([name, value]) => isChanged(entity, name) && getOwn(entity, name) === value)
+    );
   }
 
   /** An assigned parent stands for its foreign key, which is undefined until a new one is saved. */
@@ -88,8 +121,14 @@ class RuleFields {
     for (const association of this.#parents) {
       if (!isChanged(entity, association.getProperty())) continue;
       const { sourceKey, childKey } = association._link();
-      if (!sourceKey.includes(column)) continue;
       const parent = getOwn(entity, association.getProperty());
+      if (!sourceKey.includes(column)) {
+        const type = parent
+          ? equalitiesOf(this.table, splitConditions(association).source).get(column.name)
+          : undefined;
+        if (type !== undefined) return type;
+        continue;
+      }
       if (parent instanceof Entity)
         return isNew(parent) ? undefined : getOwn(parent, childKey[sourceKey.indexOf(column)].name);
       const isShared = sourceKey.length > 1 && this.table._primaryKey().includes(column.name);
@@ -102,7 +141,7 @@ class RuleFields {
 
   /** Undefined if none changes, or if only the database will know one. `UNCHANGED` marks what was never read. */
   #known(entity: Entity, translation?: Translation): unknown[] | undefined {
-    let hasChange = false;
+    let hasChange = this.isRestored(entity);
     const values = this.columns.map((column, at) => {
       const given = translation && getOwn(translation.values, column.name);
       const change = given === undefined ? this.#change(entity, at) : given;
@@ -147,6 +186,7 @@ export function isUnique(table: Table, names: readonly string[], allowsNulls: bo
     if (new Set(keys.map((key) => tokenOf(fields.columns, key))).size < keys.length) return false;
     for (const conditions of keyConditions(table, fields.columns, keys)) {
       const others = table.find().where(conditions);
+      if (entities.every((entity) => fields.isRestored(entity))) others.where([...table._scopes.undeleted()]);
       if (translation) others.applyOptions(translation.options);
       if (entities.length === 1 && !isNew(entities[0]) && table._primaryKey().length > 0)
         others.where({ NOT: ownRow(table, entities[0]) });
@@ -199,11 +239,22 @@ export function existsIn(
   /** @param mayComeEarlier Whether a row that the batch inserts before another counts as there for it. */
   async function exist(entities: readonly Entity[], mayComeEarlier: boolean): Promise<boolean> {
     const key = keyOf(targetOf());
-    const fields = new RuleFields(table, names);
+    const own = association?.getSource() === table && association._namesSource() ? association : undefined;
+    // Conditions that compare the target with the source need a statement for each row, and any of its columns.
+    const isCorrelated = own !== undefined && splitConditions(own).correlated.length > 0;
+    if (isCorrelated && entities.length > 1) return false;
+    const more = isCorrelated ? table.getSchema().columns() : own ? sourceColumnsOf(own).map(({ name }) => name) : [];
+    const fields = new RuleFields(table, [...names, ...more]);
+    const rows = await fields.values(entities);
+    const sourceOf = (row: KeyValues): Row => Object.fromEntries(more.map((name, i) => [name, row[names.length + i]]));
+    const find = (): Query =>
+      (association?.find() ?? targetOf().find()).where(isCorrelated ? conditionsFor(own, sourceOf(rows[0]!)) : {});
     const wanted: { at: number; columns: Column[]; values: KeyValues }[] = [];
-    for (const [at, all] of (await fields.values(entities)).entries()) {
-      const isSet = (_item: unknown, i: number): boolean => all![i] !== null || !fields.columns[i].nullable;
-      if (!all?.some(isSet)) continue;
+    for (const [at, row] of rows.entries()) {
+      if (!row || (own && !meetsSource(own, sourceOf(row)))) continue;
+      const all = row.slice(0, names.length);
+      const isSet = (_item: unknown, i: number): boolean => all[i] !== null || !fields.columns[i].nullable;
+      if (!all.some(isSet)) continue;
       const [columns, values] = allowsNulls ? [key.filter(isSet), all.filter(isSet)] : [key, all];
       if (values.some((value, i) => value === null || tryEncode(value, columns[i]) === undefined)) return false;
       wanted.push({ at, columns, values });
@@ -211,9 +262,11 @@ export function existsIn(
     for (const group of groupBy(wanted, ({ columns }) => allowsNulls && columns.map(({ name }) => name).join())) {
       const [{ columns }] = group;
       const keys = group.map(({ values }) => values);
-      const found = await areFound(() => association?.find() ?? targetOf().find(), columns, keys);
-      const own = mayComeEarlier ? entities.map((entity, at) => [tokenOf(columns, valuesIn(entity, columns)), at]) : [];
-      const places = new Map(own.reverse() as [unknown, number][]);
+      const found = await areFound(find, columns, keys);
+      const earlier = mayComeEarlier
+        ? entities.map((entity, at) => [tokenOf(columns, valuesIn(entity, columns)), at])
+        : [];
+      const places = new Map(earlier.reverse() as [unknown, number][]);
       if (!group.every(({ at, values }, i) => found[i] || places.get(tokenOf(columns, values))! < at)) return false;
     }
     return true;
@@ -242,7 +295,7 @@ export function isLinkedTo(table: Table, association: Association, isWanted: boo
         isSameTable(table, association.getTarget()) ||
         entities.some((entity) => isChanged(entity, association.getProperty()));
       if (entities.length > 1 && mayRelink) return false;
-      const linked = (): Query => pastListeners(table).innerJoinWith(association.getName());
+      const linked = (): Query => withMarked(pastListeners(table)).innerJoinWith(association.getName());
       const keys = saved.map((entity) => savedKey(table, entity));
       if (isWanted) return !(await areFound(() => linked().distinct(keys.length > 1), key, keys)).includes(false);
       for (const conditions of keyConditions(table, key, keys))

@@ -5,7 +5,6 @@ import { checkChoice, checkFlag, checkName, checkNames, checkOptions, checkWhole
 import { ConfigurationError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import { inDefaultLocale } from './locale.js';
 import { existsIn, isLinkedTo, isUnique, type RowCheck } from './row-checks.js';
 
 export const OPERATIONS = ['create', 'update', 'delete'] as const;
@@ -188,7 +187,7 @@ export class RulesChecker<Checked = Entity & Row> {
     return [value === undefined ? value : checkFlag(ConfigurationError, this.#path, flag, value), options];
   }
 
-  /** A rule of the user's may call what this gives, which then sets its error by itself. */
+  /** The result can also be called from within a rule of the user's, and then sets its own error. */
   #make(kind: string, check: Check): Rule<Checked> {
     const rule: Rule<Checked> = (entity, options) => this.#run(check, entity as Entity, options);
     builtIn.set(rule, check);
@@ -210,9 +209,7 @@ export class RulesChecker<Checked = Entity & Row> {
   async #run(check: Check, entity: Entity, given: Row): Promise<boolean> {
     const options = { ...given, ...check.options, repository: this.#table };
     const { test } = check;
-    const verdict = await (typeof test === 'function'
-      ? test(entity, options)
-      : inDefaultLocale(() => test.passes([entity])));
+    const verdict = await (typeof test === 'function' ? test(entity, options) : test.passes([entity]));
     if (verdict !== true) refuse(check, entity, options, verdict);
     return verdict === true;
   }
@@ -248,7 +245,7 @@ export class RulesChecker<Checked = Entity & Row> {
     for (const { test, operations } of this.#checks) {
       const own = entities.filter((entity) => operations.includes(operationOf(entity)));
       if (own.length === 0) continue;
-      if (typeof test === 'function' || (await inDefaultLocale(() => test[question]?.(own))) === false) return false;
+      if (typeof test === 'function' || (await test[question]?.(own)) === false) return false;
     }
     return true;
   }
@@ -274,7 +271,7 @@ export class RulesChecker<Checked = Entity & Row> {
 function refuse({ options: { errorField, message } }: Check, entity: Entity, options: Row, verdict: unknown): void {
   const text =
     (typeof verdict === 'string' && verdict) || (typeof message === 'function' ? message(entity, options) : message);
-  // A rule with nothing to say for itself may have set errors of its own.
+  // A rule with no message and no errorField may have called setError() itself, and then that is enough.
   if (errorField || text || !hasOwnErrors(entity))
     addErrors(entity, errorField ?? WHOLE_ENTITY, [text ?? INVALID], 'fromRules');
 }

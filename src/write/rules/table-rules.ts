@@ -13,8 +13,8 @@ export class TableRules {
   /** Set by Translate: the locales in which a save writes these fields, unless that is only the default one. */
   translationsOf: ((entities: readonly Entity[], fields: readonly string[]) => Translation[] | undefined) | undefined;
   #checker: RulesChecker | undefined;
-  /** The listeners of Model.buildRules that have had their turn. A behavior may be added after the first save. */
-  #heard = new WeakSet<object>();
+  /** The listeners of Model.buildRules that have been called. A behavior may be added after the first save. */
+  #called = new WeakSet<object>();
 
   constructor(private readonly table: Table) {}
 
@@ -22,8 +22,8 @@ export class TableRules {
     if (!this.#checker) this.#build((rules) => this.table.buildRules(rules));
     const events = this.table.getEventManager();
     for (const listener of events.listenersOf('Model.buildRules')) {
-      if (this.#heard.has(listener)) continue;
-      this.#heard.add(listener);
+      if (this.#called.has(listener)) continue;
+      this.#called.add(listener);
       this.#build((rules) => listener(...([new ModelEvent('Model.buildRules', this.table), rules] as never[])));
     }
     return this.#checker!;
@@ -40,7 +40,7 @@ export class TableRules {
         throw new ConfigurationError(`${this.table.getAlias()}: buildRules() cannot be async. A rule itself can.`);
       });
     } catch (error) {
-      [this.#checker, this.#heard] = [undefined, new WeakSet()];
+      [this.#checker, this.#called] = [undefined, new WeakSet()];
       throw error;
     }
   }

@@ -5,9 +5,9 @@ import { type Fields, getOwn } from '../../sql/object.js';
 import { byKey, keyIn, tokenOf } from './primary-key.js';
 
 /** Tells which of the entities in an association's property each record of input is about. */
-export class Held {
+export class Targets {
   readonly #byKey: Map<unknown, Entity[]>;
-  /** For each key, how many of its entities have been passed. */
+  /** For each key, how many of its entities earlier records have taken. */
   readonly #passed = new Map<unknown, number>();
   /** The records that name a link by its junction row's key. */
   readonly #named = new Map<unknown, Entity>();
@@ -20,7 +20,7 @@ export class Held {
     this.#byKey = byKey(all, key);
   }
 
-  /** A row that is linked twice is held twice. */
+  /** A row that is linked twice has two entities. */
   withKey(key: Fields): readonly Entity[] | undefined {
     return this.#byKey.get(tokenOf(key, this.key));
   }
