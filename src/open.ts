@@ -58,8 +58,12 @@ async function checkVersion(dialect: Dialect, database: Database): Promise<void>
   );
 }
 
-/** The work of `connect()`. */
-export async function open(source: Source, options: ConnectOptions): Promise<Orm> {
+/**
+ * The work of `connect()`.
+ *
+ * @param version Stands in for the server's, where the command line has a schema cache and no database.
+ */
+export async function open(source: Source, options: ConnectOptions, version?: string): Promise<Orm> {
   const engine = engineOf(serversOf([source])[0]);
   const ownsDriver = typeof source === 'string';
   checkSettings(options, ownsDriver);
@@ -88,7 +92,8 @@ export async function open(source: Source, options: ConnectOptions): Promise<Orm
   const database = new Database(writers, await Promise.all(replicas.map((one) => openServer(one, 'replica'))));
   let catalog: Catalog;
   try {
-    await checkVersion(dialect, database);
+    if (version) dialect.version.text = version;
+    else await checkVersion(dialect, database);
     catalog = await openCatalog(database, pools, options);
   } catch (error) {
     await database.close(ownsDriver).catch(() => {});
