@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { TimeoutError } from 'partitionable';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { setupOf } from '../../src/db/drivers/mssql/driver.js';
 import { onStandIn } from '../mssql/stand-in/suite.js';
 
 const PACKET = 4096;
@@ -32,6 +33,28 @@ async function watch(url) {
   onTestFinished(() => void proxy.close());
   return Object.assign(wire, { url: Object.assign(new URL(url), { port: proxy.address().port }).href });
 }
+
+test.each([
+  ['sqlserver://db\\SQLEXPRESS;user=me', { server: 'db', instanceName: 'SQLEXPRESS' }],
+  ['mssql://me:secret@db\\SQLEXPRESS/blog', { server: 'db', instanceName: 'SQLEXPRESS', password: 'secret' }],
+  ['sqlserver://db\\SQLEXPRESS:1444;user=me', { server: 'db', port: 1444 }],
+  ['sqlserver://db:1444;instanceName=SQLEXPRESS', { server: 'db', port: 1444 }],
+  ['sqlserver://;serverName=db;portNumber=1444', { server: 'db', port: 1444 }],
+  ['sqlserver://;serverName=db\\SQLEXPRESS', { server: 'db', instanceName: 'SQLEXPRESS' }],
+  ['sqlserver://db;serverName=certified', { server: 'db', port: 1433, serverName: 'certified' }],
+  ['sqlserver://db;password={a}}b}', { server: 'db', port: 1433, password: 'a}b' }],
+  ['sqlserver://db;password={{a;}}};user=me', { server: 'db', port: 1433, password: '{a;}' }],
+  ['sqlserver://db;password=a{;}b', { server: 'db', port: 1433, password: 'a;b' }],
+])('reads %s as JDBC does', (url, expected) => {
+  const { server, options, authentication } = setupOf(url, {}).client;
+  const { port, instanceName, serverName } = options;
+  const password = authentication.options.password || undefined;
+  expect({ server, port, instanceName, serverName, password }).toEqual(expected);
+});
+
+test('refuses a value whose braces never close', () => {
+  expect(() => setupOf('sqlserver://db;password={a}};user=me', {})).toThrow(/malformed/);
+});
 
 onStandIn('tedious', (db) => {
   beforeAll(async () => {

@@ -1,7 +1,7 @@
 // Babelfish for PostgreSQL serves SQL Server's protocol, T-SQL and catalog. This is what it takes beyond shared SQL.
 
 import type { CatalogRows, TableRow } from '../../schema/reflection.js';
-import { bind, type Run, type Sql, sql } from '../../sql/fragment.js';
+import { type Run, type Sql, sql, text } from '../../sql/fragment.js';
 import type { Version } from '../version.js';
 
 export const isBabelfish = (version: Version): boolean => version.text.endsWith('Babelfish');
@@ -10,8 +10,9 @@ export const isBabelfish = (version: Version): boolean => version.text.endsWith(
  * Babelfish takes lock hints and locks nothing. So our own writes, such as those that recount a counter, take turns
  * by an advisory lock on the table, which lasts until the transaction ends.
  */
-export function lockTable(table: string): Sql {
-  return sql`declare @locked int = (select count(*) from pg_advisory_xact_lock(cast(object_id(${bind(table)}) as bigint))); `;
+export function lockTable(quoted: string): Sql {
+  const name = text(`N'${quoted.replaceAll("'", "''")}'`);
+  return sql`declare @locked int = (select count(*) from pg_advisory_xact_lock(cast(object_id(${name}) as bigint))); `;
 }
 
 /** A computed sort value as text. One that would not compare as it sorts fails the statement, and so no page repeats. */

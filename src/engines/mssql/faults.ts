@@ -4,11 +4,17 @@ import type { Faults } from '../faults.js';
 /** A deadlock, a snapshot's update conflict, and those of memory-optimized tables. */
 const LOST_RACE = new Set<unknown>([1205, 3960, 41301, 41302, 41305, 41325]);
 const LOCKED = 1222;
+/** An unknown column or table, and a table that has changed since the statement was compiled. */
+const UNKNOWN_NAME = new Set<unknown>([207, 208, 213, 2801, 4104]);
+/** Babelfish has one number for every error that it does not translate. */
+const UNTRANSLATED = 33_557_097;
 
 export const faults: Faults = {
-  kindOf({ code, number }) {
+  kindOf({ code, number, message }) {
+    const words = number === UNTRANSLATED ? String(message) : '';
     if (code === 'ETIMEOUT' || code === 'ECANCEL') return 'timeout';
-    if (LOST_RACE.has(number) || number === LOCKED) return 'conflict';
+    if (LOST_RACE.has(number) || number === LOCKED || words.startsWith('could not serialize')) return 'conflict';
+    if (UNKNOWN_NAME.has(number) || /^(column|relation) .* does not exist/.test(words)) return 'schema';
     return code === 'ESOCKET' || code === 'ECLOSE' || code === 'EINVALIDSTATE' ? 'connection' : undefined;
   },
 

@@ -1,5 +1,7 @@
 import { and, EMPTY, sql, type Sql, text } from '../../sql/fragment.js';
 import { type Locking, type Range, type RowLock, Syntax } from '../syntax.js';
+import type { Version } from '../version.js';
+import { isBabelfish } from './babelfish.js';
 
 export class MssqlSyntax extends Syntax {
   override readonly maxBranches = 200;
@@ -31,7 +33,8 @@ export class MssqlSyntax extends Syntax {
     return sql`select * from (${select}) as _branch`;
   }
 
-  override locking(_alias: Sql, { shared, skipLocked, noWait }: RowLock): Locking {
+  override locking(_alias: Sql, { shared, skipLocked, noWait }: RowLock, version: Version): Locking | string {
+    if (isBabelfish(version)) return 'forUpdate() would lock nothing on Babelfish. Update the rows, which locks them.';
     const wait = skipLocked ? ', readpast' : noWait ? ', nowait' : '';
     return { hint: text(` with (${shared ? 'repeatableread' : 'updlock'}, rowlock${wait})`) };
   }

@@ -1,9 +1,11 @@
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
-import { and, clause, join, type Sql, sql, text } from '../../sql/fragment.js';
-import { DatabaseError } from '../../sql/errors.js';
+import { and, clause, EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
+import { DatabaseError, QueryError } from '../../sql/errors.js';
 import { keyName } from '../keys.js';
-import { type Executor, type Insert, type Match, namesOf, Writes } from '../writes.js';
+import { type Executor, type Insert, type Match, namesOf, type RowsRead, Writes } from '../writes.js';
+import { isBabelfish, lockTable } from './babelfish.js';
+import { collated } from './parameters.js';
 
 const CANNOT_FIND_OBJECT = 1088;
 
@@ -43,31 +45,53 @@ export class MssqlWrites extends Writes {
   }
 
   async #insert(executor: Executor, insert: Insert, returning: readonly Column[]): Promise<Stored[][]> {
-    if (returning.length === 0) {
+    const identity = returning.find((column) => column.autoIncrement);
+    // Under an INSTEAD OF trigger, OUTPUT shows 0 for the identity, and nothing else tells it for sure.
+    if (returning.length === 0 || (identity && insert.reflected.triggers.includes('before'))) {
       await executor.execute(allowingIdentity(insert, this.insertInto(insert)));
       return [];
     }
-    // OUTPUT without INTO fails on a table that has triggers.
+    // A row of defaults needs no OUTPUT, and may have none on Babelfish.
+    const statements =
+      identity && insert.columns.length === 0
+        ? sql`${this.insertInto(insert)}; select ${join(this.fields(returning))} from ${insert.table} where ${identity.quoted} = scope_identity()`
+        : this.#withOutput(insert, returning);
+    // A trigger's own results come first.
+    return (await executor.rows(statements)).slice(-insert.count);
+  }
+
+  /** OUTPUT without INTO fails on a table that has triggers. */
+  #withOutput(given: Insert, returning: readonly Column[]): Sql {
+    const spare = given.columns.length === 0 && returning.find((column) => !column.generated);
+    const insert = spare ? { ...given, columns: [spare], rows: sql`values (default)` } : given;
     const definitions = returning.map((column, i) => sql`${keyName(i)} ${text(outputType(column))} null`);
     const output = sql`output ${join(returning.map((column) => sql`inserted.${column.quoted}`))} into @inserted `;
     const fields = returning.map((column, i) => sql`${this.values.read(keyName(i), column)} as ${keyName(i)}`);
-    const statements = [
-      sql`declare @inserted table (${join(definitions)})`,
-      allowingIdentity(insert, this.insertInto(insert, output)),
-      sql`select ${join(fields)} from @inserted`,
-    ];
-    // A trigger's own results come first.
-    return (await executor.rows(join(statements, '; '))).slice(-insert.count);
+    const statement = allowingIdentity(insert, this.insertInto(insert, output));
+    return sql`declare @inserted table (${join(definitions)}); ${statement}; select ${join(fields)} from @inserted`;
   }
 
-  /** Without HOLDLOCK two callers could both find that a row is missing. */
-  override async upsert(executor: Executor, insert: Insert, { key, update }: Match): Promise<void> {
+  /** OUTPUT shows a row as it was before its triggers ran. */
+  override canReturn(): boolean {
+    return false;
+  }
+
+  /**
+   * Without HOLDLOCK two callers could both find that a row is missing. A row outside the scopes does not match, so
+   * the statement inserts its key again, and the unique index refuses that.
+   */
+  override async upsert(executor: Executor, insert: Insert, { key, update, scope }: Match): Promise<void> {
+    if (isBabelfish(this.version))
+      throw new QueryError(`${executor.path}: upsertAll() needs MERGE, which Babelfish lacks. Use findOrCreate().`);
     const { table, columns, rows } = insert;
-    const given = ({ quoted }: Column): Sql => sql`_new.${quoted}`;
-    const isMatch = and(key.map((column) => sql`_old.${column.quoted} = ${given(column)}`));
-    const assignments = update.map((column) => sql`${column.quoted} = ${given(column)}`);
+    const old = scope?.alias ?? text('_old');
+    const given = (column: Column): Sql => sql`_new.${keyName(columns.indexOf(column))}`;
+    const isMatch = key.map((column) => sql`${old}.${column.quoted} = ${collated(given(column), column)}`);
+    // An identity cannot be updated, even to the value that it has.
+    const assignments = update.flatMap((one) => (one.autoIncrement ? [] : [sql`${one.quoted} = ${given(one)}`]));
     const parts = [
-      sql`merge into ${table} with (holdlock) as _old using (${rows}) as _new (${namesOf(columns)}) on ${isMatch}`,
+      sql`merge into ${table} with (holdlock) as ${old} using (${rows}) as _new (${join(columns.map((_one, i) => keyName(i)))})`,
+      clause('on', scope ? [...isMatch, sql`(${scope.condition})`] : isMatch, and),
       clause('when matched then update set', assignments),
       sql` when not matched then insert (${namesOf(columns)}) values (${join(columns.map(given))})`,
     ];
@@ -76,8 +100,16 @@ export class MssqlWrites extends Writes {
       .catch((error: unknown) => explain(error, insert));
   }
 
-  override lock(table: Sql, condition: Sql): Sql {
-    return sql`select 1 as found from ${table} with (updlock, rowlock) where ${condition}`;
+  /** The count that a driver gets may include a trigger's rows, and is 0 under NOCOUNT. */
+  override async change(executor: Executor, statement: Sql): Promise<number> {
+    return Number((await executor.rows(sql`${statement}; select @@rowcount as n`)).at(-1)![0]);
+  }
+
+  override readLocked(executor: Executor, { table, fields, condition, order }: RowsRead): Promise<Stored[][]> {
+    const first = isBabelfish(this.version) ? lockTable(table as string) : EMPTY;
+    return executor.rows(
+      sql`${first}select ${fields} from ${table} with (updlock, rowlock) where ${condition} order by ${order}`,
+    );
   }
 
   override changeAliased(verb: 'update' | 'delete', table: Sql, alias: Sql): [Sql, Sql] {

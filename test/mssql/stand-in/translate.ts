@@ -61,7 +61,10 @@ function translated(statement) {
 
 /** The new rows take the types of the table's columns, since in SQL Server a column's collation decides. */
 const typedMerge = (statement) =>
-  statement.replaceAll(/(_old\.\S+ = )_new\./g, '$1(jsonb_populate_record(_old, to_jsonb(_new))).');
+  statement.replaceAll(
+    /(\S+)\.("\w+") = (_new\.\w+)/g,
+    '$1.$2 = (jsonb_populate_record($1, jsonb_build_object($$$$$2$$$$::jsonb ->> 0, $3))).$2',
+  );
 
 function rewritten(statement) {
   const [hinted, table, wait] = ROW_LOCK.exec(statement) ?? [];
