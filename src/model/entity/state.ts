@@ -231,6 +231,8 @@ export function setOriginal(entity: Tracked, name: string, value: unknown): void
     if (!layout[at].column) return link(entity, current.with(at + 1, value) as Snapshot);
   }
   const state = stateOf(entity);
+  if (state.stored.has(name) && !isSame(value, state.original.get(name)))
+    state.stored = new Map([...state.stored].filter(([other]) => other !== name));
   state.original = new Map(state.original).set(name, value);
 }
 
