@@ -1,8 +1,10 @@
 import type { Table } from '../../orm/table/table.js';
 import type { Column } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
-import { toList } from '../../sql/check.js';
+import { show, toList } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
+import { isChanged, Tracked } from '../entity/state.js';
 import {
   columnNamed,
   combine,
@@ -120,4 +122,22 @@ export function meetsSource(association: Association, row: object): boolean {
   if (!association._namesSource()) return true;
   const table: Table = association.getSource();
   return parseFor(table, splitConditions(association).source).every((one) => holds(one, row));
+}
+
+/** The source's columns that say whether a row has the association at all, such as the type of a polymorphic one. */
+export function sourceColumnsOf(association: Association): Column[] {
+  if (!association._namesSource()) return [];
+  const leaves = parseFor(association.getSource(), splitConditions(association).source).flatMap(leavesOf);
+  return leaves.map((leaf) => (leaf as Comparison).subject!.column!);
+}
+
+/** A polymorphic belongsTo is loaded by the stored row, which would give a changed entity the parent that it had. */
+export function checkSourcesSaved(association: Association, owners: readonly object[]): void {
+  if (association._kind !== 'belongsTo' || !association._namesSource()) return;
+  const columns = [...association._keys().sourceKey, ...sourceColumnsOf(association)];
+  const changed = columns.find(({ name }) => owners.some((one) => one instanceof Tracked && isChanged(one, name)));
+  if (!changed) return;
+  throw new QueryError(
+    `${association._path}: its conditions look at the stored row, but ${show(changed.name)} has changed. Save the entity first.`,
+  );
 }
