@@ -1,11 +1,12 @@
 import type { Association } from '../model/association/association.js';
 import type { Entity } from '../model/entity/entity.js';
-import { isChanged, setField, Tracked } from '../model/entity/state.js';
+import { isChanged, isSame, setField, Tracked } from '../model/entity/state.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import { decode } from '../schema/decode.js';
+import { getOwn } from '../sql/object.js';
 import { Delete } from './delete.js';
 import { comparesLists, type HeldAssociation, type List, replacesLists } from './graph.js';
-import { keyFor, rowKey, savedKeyFor } from './keys.js';
+import { keyFor, lockingColumnsOf, rowKey, savedKeyFor } from './keys.js';
 import type { Save } from './save.js';
 import { conditionsFor } from '../model/association/source-conditions.js';
 import { Links } from './links.js';
@@ -152,10 +153,17 @@ class Children implements ListWriter {
     if (association.getDependent() || nullable.length === 0)
       return new Delete(save.attempt, save.undo).dependents(table, rows, options);
     for (const row of rows) for (const { name } of nullable) setField(row, name, null);
+    const locking = lockingColumnsOf(table).map(({ name }) => name);
+    const isCurrent = ({ child }: (typeof children)[number], i: number): boolean =>
+      found[i].length > 0 && locking.every((name) => isSame(getOwn(child, name), getOwn(found[i][0], name)));
+    const current = children.map(isCurrent);
     await save.level({ table, entities: rows, options });
-    for (const { child } of children.filter((_child, i) => found[i].length > 0)) {
+    children.forEach(({ child }, i) => {
+      if (found[i].length === 0) return;
       save.undo.remember(child);
-      for (const { name } of nullable) Tracked.setLoaded(child, name, null);
-    }
+      // A child that had the row's version has the next one now. One that was stale must stay so.
+      const names = [...nullable.map(({ name }) => name), ...(current[i] ? locking : [])];
+      for (const name of names) Tracked.setLoaded(child, name, getOwn(found[i][0], name));
+    });
   }
 }

@@ -6,6 +6,7 @@ import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
 import { refusal, settled, toStored } from '../schema/encode.js';
+import { typeTraits } from '../schema/types.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
 import { AmbiguousBatch, type Attempt } from './attempt.js';
@@ -23,10 +24,6 @@ import { type Update, Updates } from './update.js';
 const isSql = (value: unknown): value is OperationNodeSource =>
   typeof value === 'object' && !(value instanceof Date) && isOperationNodeSource(value);
 
-/** Every column of times can hold a date of these decades, which spares us formatting it to see. */
-const isEverydayTime = (value: unknown): boolean =>
-  value instanceof Date && value.getTime() > 1e11 && value.getTime() < 2e12;
-
 const storedBefore = (entity: Entity, name: string): Stored =>
   Tracked.linked(entity) && stateOf(entity).stored.get(name);
 
@@ -37,7 +34,7 @@ export function checkTypes(table: Table, entity: Entity): void {
     const { name } = column;
     const value = hasRow ? getOwn(entity, name) : valueToInsert(entity, name);
     if (value === undefined || column.generated || (hasRow && !isChanged(entity, name)) || isSql(value)) continue;
-    if (column.type === 'timestamp' && column.storedType === 'timestamp' && isEverydayTime(value)) continue;
+    if (typeof value === 'object' && typeTraits(column).isKeptWhole?.(value, column)) continue;
     if (toStored(value, column, storedBefore(entity, name)) === undefined)
       addErrors(entity, name, [refusal(value, column)]);
   }
@@ -65,11 +62,12 @@ export class EntityRows {
 
   write(all: readonly Progress[]): Promise<void> {
     if (all.every(({ wasNew }) => wasNew)) return this.#inserts(all)();
+    if (all.every(({ wasNew }) => !wasNew)) return this.#updates(all)();
     // Updates go first, so that the new rows can go together, unless a unique key or a trigger could tell.
     const keepsOrder =
       this.attempt.mode === 'savepoints' ||
       this.table.getSchema().reflected.triggers.length > 0 ||
-      (all.some(({ wasNew }) => wasNew) && all.some((one) => !one.wasNew && this.#changed(one).some(this.#isUnique)));
+      all.some((one) => !one.wasNew && this.#changed(one).some((column) => this.#isUnique(column)));
     const runs: Progress[][] = keepsOrder ? [] : [[], []];
     for (const one of all) {
       if (!keepsOrder) runs[Number(one.wasNew)].push(one);
@@ -92,8 +90,9 @@ export class EntityRows {
     await this.#readBack.select([update], this.#readBack.columnsFor([update]));
   }
 
-  readonly #isUnique = ({ name }: Column): boolean =>
-    this.table.getSchema().reflected.uniqueKeys.some(({ columns }) => columns.includes(name));
+  #isUnique({ name }: Column): boolean {
+    return this.table.getSchema().reflected.uniqueKeys.some(({ columns }) => columns.includes(name));
+  }
 
   /** A key that was assigned, and never read, says which row is meant and is no change. */
   #changed({ entity }: Progress): Column[] {
@@ -108,8 +107,11 @@ export class EntityRows {
   #cell(progress: Progress, column: Column): Cell {
     const { entity } = progress;
     const { name } = column;
-    const value = progress.wasNew ? valueToInsert(entity, name) : getOwn(entity, name);
+    const value = getOwn(entity, name);
     if (value === undefined || column.generated) return undefined;
+    const isLeftOut = progress.wasNew && valueToInsert(entity, name) === undefined;
+    progress.differsFromRow ||= isLeftOut || isSql(value);
+    if (isLeftOut) return undefined;
     const previous = storedBefore(entity, name);
     const cell = isSql(value)
       ? new Expression(this.table, value.toOperationNode())
@@ -132,8 +134,8 @@ export class EntityRows {
     const rows = all.map((progress): Written & NewRow => {
       const row = { progress, columns, cells: columns.map((column) => this.#cell(progress, column)) };
       // A listener may have taken away what the scope had filled in.
-      for (const { column, value } of this.#scope?.fillCells(row.cells, columns) ?? [])
-        progress.set(column.name, value);
+      if (this.#scope)
+        for (const { column, value } of this.#scope.fillCells(row.cells, columns)) progress.set(column.name, value);
       const uuid = inserts.supplyKey(row);
       if (uuid) progress.set(columns[inserts.key[0]].name, uuid);
       return row;
@@ -193,14 +195,16 @@ export class EntityRows {
   /** Whether one row takes a value that another gives up. The order of the rows then decides if that is a duplicate. */
   #handsOnUniqueValue(run: readonly (Written & Update)[]): boolean {
     const spelt = (value: unknown): string => String(value).toLowerCase();
-    return run[0].columns.filter(this.#isUnique).some(({ name }) => {
-      const before = new Set(run.map(({ progress }) => spelt(originalOf(progress.entity, name))));
-      const isTaken = ({ progress }: Written): boolean => {
-        const value = getOwn(progress.entity, name);
-        return value !== null && before.has(spelt(value));
-      };
-      return run.some(isTaken);
-    });
+    return run[0].columns
+      .filter((column) => this.#isUnique(column))
+      .some(({ name }) => {
+        const before = new Set(run.map(({ progress }) => spelt(originalOf(progress.entity, name))));
+        const isTaken = ({ progress }: Written): boolean => {
+          const value = getOwn(progress.entity, name);
+          return value !== null && before.has(spelt(value));
+        };
+        return run.some(isTaken);
+      });
   }
 
   /** Throws if a row is gone, or has another version than its entity. */

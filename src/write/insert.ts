@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto';
 import type { Session } from '../db/session.js';
 import type { Insert } from '../engines/writes.js';
 import type { Column } from '../schema/column.js';
-import { decode, type Stored } from '../schema/decode.js';
+import { decode, type Stored, toInteger } from '../schema/decode.js';
+import { baseOf } from '../schema/own-type.js';
+import { storedAs } from '../schema/types.js';
 import { join, type Sql, sql, text } from '../sql/fragment.js';
 import { memoized } from '../sql/cache.js';
 import { QueryError } from '../sql/errors.js';
@@ -82,7 +84,8 @@ export class Inserts {
     const unique = new Set(indexes.flatMap((index) => (index.unique ? index.columns.map(at) : [])));
     this.#unique = [...unique].filter((i) => i >= 0 && !this.key.includes(i) && tells(i));
     const only = this.key.length === 1 ? columns[this.key[0]] : undefined;
-    const isUuid = only && (only.type === 'uuid' || /^(uuid|(n?char|character)\(36\))$/i.test(only.nativeType));
+    const isUuid =
+      only && (storedAs(only.type) === 'uuid' || /^(uuid|(n?char|character)\(36\))$/i.test(only.nativeType));
     this.#uuid = isUuid && !tells(this.key[0]) ? this.key[0] : undefined;
   }
 
@@ -232,7 +235,7 @@ export class Inserts {
     if (rows.length > 1) {
       if (values.length !== rows.length) throw new AmbiguousBatch();
       if (!isCounted) values = this.#matched(rows, marks, values, read.length + wanted.length);
-      else if (!ascends(values, counter, returning[counter])) {
+      else if (!ascends(values, counter)) {
         unordered.add(returning[counter]);
         throw new AmbiguousBatch(false);
       }
@@ -261,7 +264,7 @@ export class Inserts {
     if (marks.length > 1 && !rows.every((row) => setSameColumns(rows[0], row))) throw new AmbiguousBatch();
     const tokenOf = (values: Stored[]): string =>
       JSON.stringify(
-        values.map((value, i) => decode(value, this.columns[marks[i]])),
+        values.map((value, i) => decode(value, baseOf(this.columns[marks[i]]))),
         (_name, value: unknown) => (typeof value === 'bigint' ? String(value) : value),
       );
     const waiting = new Map<string, Stored[][]>();
@@ -284,10 +287,10 @@ export class Inserts {
 }
 
 /** No engine promises the order of returned rows, nor that a sequence counts up. Where both agree, it is the order sent. */
-function ascends(rows: readonly Stored[][], at: number, column: Column): boolean {
+function ascends(rows: readonly Stored[][], at: number): boolean {
   let last = -Infinity;
   for (const row of rows) {
-    const key = (typeof row[at] === 'number' ? row[at] : decode(row[at], { ...column, type: 'integer' })) as number;
+    const key = (typeof row[at] === 'number' ? row[at] : toInteger(row[at])) as number;
     if (!(key > last)) return false;
     last = key;
   }

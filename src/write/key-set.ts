@@ -36,13 +36,13 @@ export class KeySet {
   ) {}
 
   /** From values as entities hold them. A key that its columns cannot hold has no row. */
-  static of(table: Table, columns: readonly Column[], keys: readonly KeyValues[], scope = RowScope.of(table)): KeySet {
+  static of(table: Table, columns: readonly Column[], keys: readonly KeyValues[]): KeySet {
     const stored = keys.map((key) => key.map((value, i) => tryEncode(value, columns[i]) ?? null));
     return new KeySet(
       table,
       columns,
       stored.filter((key) => !key.includes(null)),
-      scope,
+      RowScope.of(table),
     );
   }
 

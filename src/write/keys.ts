@@ -4,6 +4,7 @@ import type { Column } from '../schema/column.js';
 import { decode, type Stored } from '../schema/decode.js';
 import { convertKey, encode } from '../schema/encode.js';
 import { keyToken } from '../schema/key-token.js';
+import { holdsPlainIntegers } from '../schema/types.js';
 import { show } from '../sql/check.js';
 import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
@@ -51,9 +52,9 @@ export function keyFor(
     const { name } = otherKey[i];
     const own = getOwn(other, name);
     // A small integer has one spelling.
-    const isPlain =
-      Number.isSafeInteger(own) && key[i].type === 'integer' && key[i].exactKey && otherKey[i].type === 'integer';
-    const value = isPlain
+    const isSmallInteger =
+      Number.isSafeInteger(own) && key[i].exactKey && holdsPlainIntegers(key[i]) && holdsPlainIntegers(otherKey[i]);
+    const value = isSmallInteger
       ? own
       : decode(convertKey(storedValue(other, otherKey[i], path), otherKey[i], key[i]), key[i]);
     if (value === null || value === undefined)

@@ -31,28 +31,55 @@ interface Plan {
 /** How often a write starts again after a deadlock, which our own locks may have caused. */
 const RETRIES = 5;
 
-/** Every write goes this way: describe, check, plan, send. It is whole or not at all, and gives nothing if it has nothing to do. */
+/** Every write goes this way: describe, check, plan, send. It is whole or not at all. With nothing to do, it gives nothing. */
 export function write<T>(table: Table, describe: () => Write<T>, path = table.getAlias()): Promise<T | undefined> {
   const { database, catalog } = table._context;
-  let canRunAgain = true;
+  const progress = { canRunAgain: true };
+  // After a migration it all runs again, with the new schema, unless something stays written.
+  return database.call(path, () =>
+    catalog.withCurrentSchema(
+      () => run(table, describe(), progress),
+      () => progress.canRunAgain,
+    ),
+  );
+}
 
-  async function run(): Promise<T | undefined> {
-    const described = describe();
-    canRunAgain = described.isRepeatable !== false;
-    try {
-      const checking = described.check?.();
-      if (checking) await checking;
-      if (described.statements === 'none') return undefined;
-      canRunAgain &&= database.hasTransactions;
-      return await send(table, described, plan(table, described), () => (canRunAgain = false));
-    } catch (error) {
-      if (described.explain) return described.explain(error);
-      throw error;
+async function run<T>(table: Table, described: Write<T>, progress: { canRunAgain: boolean }): Promise<T | undefined> {
+  const { database } = table._context;
+  const isRepeatable = (progress.canRunAgain = described.isRepeatable !== false);
+  try {
+    // Each await costs more than a small save does, so only a promise is awaited.
+    const checking = described.check?.();
+    if (checking) await checking;
+    if (described.statements === 'none') return undefined;
+
+    const planned = plan(table, described);
+    if (planned.mode === 'statement')
+      return await described.send(new Attempt('statement', { onCommit: [], onRollback: [] }));
+    for (let { mode } = planned, after: Retry | undefined; ;) {
+      const send = (outcome: Outcome): Promise<T> => {
+        progress.canRunAgain = false;
+        outcome.onRollback.push(() => (progress.canRunAgain = isRepeatable && database.hasTransactions));
+        return described.send(
+          new Attempt(mode, outcome, after, mode === 'savepoints' ? undefined : database.transaction),
+        );
+      };
+      try {
+        const path = table.getAlias();
+        return await (mode === 'autocommit'
+          ? database.autocommit(path, send)
+          : database.transactional(path, send, planned.options));
+      } catch (error) {
+        // The write asks for another attempt, in a more careful mode.
+        if (!(error instanceof Retry) || after?.needsSingleRows) throw reasonFor(error, after?.cause);
+        if (error.cause) after = error;
+        mode = mode === 'autocommit' && !after ? 'transaction' : 'savepoints';
+      }
     }
+  } catch (error) {
+    if (described.explain) return described.explain(error);
+    throw error;
   }
-
-  // After a migration, it is all done again with the new schema, unless something stays written.
-  return database.call(path, () => catalog.withCurrentSchema(run, () => canRunAgain));
 }
 
 /** Picks the cheapest mode that is safe, and the settings of its transaction. */
@@ -67,29 +94,4 @@ function plan({ _context: { database, dialect } }: Table, described: Write<unkno
     mode,
     options: { ...(counts && { isolationLevel: 'read committed' }), retries: hasUserHooks ? 0 : RETRIES },
   };
-}
-
-/** Makes an attempt in the planned mode, and another in a more careful one for as long as the write asks for that. */
-async function send<T>(table: Table, described: Write<T>, { mode, options }: Plan, onSent: () => void): Promise<T> {
-  const { database } = table._context;
-  const path = table.getAlias();
-  let after: Retry | undefined;
-  const run = async (outcome: Outcome): Promise<T> => {
-    const session = mode === 'savepoints' ? undefined : database.transaction;
-    const result = await described.send(new Attempt(mode, outcome, after, session));
-    onSent();
-    return result;
-  };
-  if (mode === 'statement') return described.send(new Attempt(mode, { onCommit: [], onRollback: [] }));
-  for (;;) {
-    try {
-      return await (mode === 'autocommit'
-        ? database.autocommit(path, run)
-        : database.transactional(path, run, options));
-    } catch (error) {
-      if (!(error instanceof Retry) || after?.needsSingleRows) throw reasonFor(error, after?.cause);
-      if (error.cause) after = error;
-      mode = mode === 'autocommit' && !after ? 'transaction' : 'savepoints';
-    }
-  }
 }

@@ -28,6 +28,8 @@ export class Progress {
   readonly wasNew: boolean;
   /** It fires only for an entity that has changes. */
   beforeSaveFired = false;
+  /** Whether a field is an expression, or was left out of the insert, so that only the row can tell its value. */
+  differsFromRow = false;
   /** In a cycle: what must wait until this entity has its key. */
   waiting: (() => Promise<void>)[] | undefined;
   #names: string[] | undefined;
@@ -61,7 +63,7 @@ export class Progress {
   /** Gives a field the value that its row has. If it was assigned while the statement ran, it keeps that as a change. */
   set(name: string, value: unknown): void {
     const current = getOwn(this.entity, name);
-    const isAsNoted = isSame(current, this.#values?.[this.#names!.indexOf(name)]);
+    const isAsNoted = current === undefined || isSame(current, this.#values?.[this.#names!.indexOf(name)]);
     if (isAsNoted && !isSame(current, value)) setField(this.entity, name, value);
     this.note(name, copyOf(value));
   }

@@ -44,11 +44,10 @@ export class ReadBack {
 
   /** The columns that any of these rows needs. */
   columnsFor(rows: readonly Written[]): Column[] {
-    const computing = rows.filter(({ cells }) => cells.some(isExpression));
-    return columnsOf(this.table).filter((column) => {
-      const mayDiffer = this.#asked !== false || column.generated || column.changesOnUpdate;
-      return (mayDiffer || rows[0]?.progress.wasNew ? rows : computing).some((row) => this.#needs(row, column));
-    });
+    const columns = columnsOf(this.table);
+    const mayAllDiffer = this.#asked !== false || columns.some((column) => column.generated || column.changesOnUpdate);
+    const doubted = mayAllDiffer ? rows : rows.filter(({ progress }) => progress.differsFromRow);
+    return doubted.length === 0 ? [] : columns.filter((column) => doubted.some((row) => this.#needs(row, column)));
   }
 
   #needs({ progress: { entity, wasNew }, columns, cells }: Written, column: Column): boolean {

@@ -139,7 +139,9 @@ export class Save {
 
   async #steps(level: Level, all: Progress[], key: readonly Column[]): Promise<void> {
     const { table } = level;
-    const options = optionsFor(level.options, level === this.graph.levels[0]);
+    const events = table.getEventManager();
+    const isHeard = this.graph.hasUserHooks || events.has('Model.beforeSave') || events.has('Model.afterSave');
+    const options = isHeard ? optionsFor(level.options, level === this.graph.levels[0]) : { ...level.options };
     const readBack = options.readBack ?? table._context.readBack;
     if (readBack) options.readBack = readBack;
     const entities = all.map(({ entity }) => entity);
@@ -180,7 +182,7 @@ export class Save {
       await saveChildren(this, one, rekeyed[i]);
       one.lists.forEach(({ source }, n) => this.progress.get(source)!.note(name, values[n]));
     }
-    if (changed.length > 0 && table.getEventManager().has('Model.afterSave'))
+    if (changed.length > 0 && events.has('Model.afterSave'))
       await this.#afterSave(
         table,
         changed.map(({ entity }) => entity),

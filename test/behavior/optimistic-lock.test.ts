@@ -58,7 +58,10 @@ eachEngine('OptimisticLock', (db) => {
     const partial = await pages.find().select(['id', 'body']).firstOrFail();
     await expect(pages.save(Object.assign(partial, { body: 'x' }))).rejects.toThrow(QueryError);
     const books = orm.get('Books');
-    await books.saveOrFail(books.newEntity({ pages: { _ids: [1, 2] } }, { associated: 'Pages' }));
+    const book = await books.saveOrFail(books.newEntity({ pages: { _ids: [1, 2] } }, { associated: 'Pages' }));
     expect((await stored()).slice(0, 3)).toEqual(['a2', 'b2', 'c1']);
+    const [page] = book.pages;
+    await books.Pages.unlink(book, [page]);
+    expect((await pages.saveOrFail(Object.assign(page, { body: 'x' }))).version).toBe(4);
   });
 });

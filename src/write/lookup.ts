@@ -1,1 +1,0 @@
-export { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from './key-set.js';
