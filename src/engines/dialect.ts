@@ -1,6 +1,6 @@
 import { type CompiledQuery, createQueryId, type QueryCompiler } from 'kysely';
 import type { ColumnDescription } from '../schema/description.js';
-import type { CatalogRows, ColumnRow } from '../schema/reflection.js';
+import type { CatalogRows } from '../schema/reflection.js';
 import type { ColumnPlace, ColumnTraits } from '../schema/tables.js';
 import { type Run, type Sql, type SqlText, text, toNode } from '../sql/fragment.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
@@ -41,7 +41,7 @@ export abstract class Dialect {
   constructor(readonly ownsDriver: boolean) {}
 
   abstract reflect(run: Run, wantedSchemas: string[]): Promise<CatalogRows>;
-  abstract traitsOf(column: ColumnDescription | ColumnRow, place: ColumnPlace): ColumnTraits;
+  abstract traitsOf(column: ColumnDescription, place: ColumnPlace): ColumnTraits;
   /** The compiler that `orm.db` uses. */
   abstract createCompiler(): QueryCompiler;
 

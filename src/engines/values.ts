@@ -77,11 +77,6 @@ export abstract class Values {
     return column.storedType !== 'json' && column.storedType !== 'other';
   }
 
-  /** Whether the values that are read from a column tell their order, so that `lateSortOf` can serve. */
-  sortsAsRead(_column: Column): boolean {
-    return false;
-  }
-
   /** What `distinct()` compares in the place of a value. */
   comparable(expression: Sql, column: Column | undefined): Sql {
     return column && !this.isSortable(column) ? this.asText(expression) : expression;

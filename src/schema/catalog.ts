@@ -41,11 +41,6 @@ export abstract class Catalog {
   /** Reflects again because a value was refused, unless that was just done in vain. Gives whether the schema changed. */
   abstract doubt(): Promise<boolean>;
 
-  /** @deprecated Use withCurrentSchema. */
-  withKnownTables<T>(work: () => MaybePromise<T>): MaybePromise<T> {
-    return this.withCurrentSchema(work);
-  }
-
   find(name: string): ReflectedTable | undefined {
     return this.#byName.get(this.describer.foldName(name));
   }

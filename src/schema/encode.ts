@@ -90,13 +90,17 @@ export function toBase(value: unknown, column: Column, isWritten = false): unkno
   return encoded;
 }
 
-/** Whether a value encodes as an object of a user's type does. Undefined if `original` is no such object. */
+/** Whether a value is of the same user's type as `original`, and encodes alike. Undefined if that is of none. */
 export function isSameOwn(value: unknown, original: unknown): boolean | undefined {
   const column = columnOfOwn(original);
   if (!column) return undefined;
-  const [given, before] = [tryEncode(value, column), tryEncode(original, column)];
-  if (before === undefined) return isDeepStrictEqual(value, original);
-  return isDeepStrictEqual(given, before);
+  if (!isOfKind(value, original)) return false;
+  // An equal value is not written, but takes the other's place, and may be edited later.
+  if (!columnOfOwn(value)) remember(value, column);
+  const before = tryEncode(original, column);
+  return before === undefined
+    ? isDeepStrictEqual(value, original)
+    : isDeepStrictEqual(tryEncode(value, column), before);
 }
 
 /** A copy of an object of a user's type that shares nothing with it. Undefined if it is no such object. */
@@ -154,7 +158,7 @@ export function toStored(value: unknown, column: Column, previous?: Stored): Sto
 export function settled(value: unknown, stored: Stored, column: Column): unknown {
   if (column.ownType) {
     const held = decode(stored, column);
-    return isOfKind(value, held) && isSameOwn(value, held) ? value : held;
+    return isSameOwn(value, held) ? value : held;
   }
   const { form, isKeptWhole } = TYPES[column.type];
   if (

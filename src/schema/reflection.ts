@@ -11,8 +11,6 @@ import {
   type TableDescription,
 } from './description.js';
 
-export type { ColumnTraits } from './tables.js';
-
 /** Drivers give catalog flags and sizes as booleans, numbers or strings. */
 type Loose = boolean | number | string | null;
 
@@ -39,7 +37,7 @@ export interface ColumnRow extends TableRow {
   is_auto: Loose;
   is_generated: Loose;
   changes_on_update?: Loose;
-  cast_to: string | null;
+  cast_to?: string | null;
   code_page?: number;
   is_domain?: Loose;
   operators?: string[];

@@ -38,12 +38,7 @@ function constantOf(expression: string): string | undefined {
 }
 
 function toColumn(described: ColumnDescription, name: string, place: ColumnPlace, dialect: Describer): Column {
-  const {
-    type,
-    storage = {},
-    wide = false,
-    exactKey,
-  } = dialect.traitsOf({ ...described, ...LEGACY(described) }, place);
+  const { type, storage = {}, wide = false, exactKey } = dialect.traitsOf(described, place);
   const storedType = storedAs(type);
   const { length = null, precision = null, scale = null, item } = described;
   const column: Column = {
@@ -76,12 +71,6 @@ function toColumn(described: ColumnDescription, name: string, place: ColumnPlace
   const constant = described.default && constantOf(described.default);
   return constant === undefined ? column : { ...column, default: decode(constant, column) };
 }
-
-const LEGACY = (c: ColumnDescription): object => ({
-  base_type: c.baseType,
-  num_scale: c.scale ?? null,
-  code_page: c.codePage,
-});
 
 type Rename = (nativeName: string) => string;
 

@@ -74,6 +74,8 @@ function unlessDenied(error: unknown): never[] {
 function defaultOf(row: ColumnRow & { extra: string }, isMaria: boolean): string | null {
   const value = row.default_sql;
   if (value === null) return null;
+  if (/^(enum|set)$/.test(row.base_type) && /^x'[\da-f]*'$/i.test(value))
+    return `'${labelsOf(value)[0].replaceAll("'", "''")}'`;
   if (isMaria) return value.startsWith("'") ? withoutBackslashes(value) : value;
   return /DEFAULT_GENERATED/.test(row.extra) || row.base_type === 'bit' ? value : `'${value.replaceAll("'", "''")}'`;
 }

@@ -21,16 +21,12 @@ export async function reflect(run: Run, hasTableList: boolean, ownsDriver: boole
   const tables = sql`(${listed} and name not glob 'sqlite_*' and name not glob '_cf_*') as t`;
   const isRowId = sql`c.pk = 1 and lower(c.type) = 'integer'
     and not exists (select 1 from pragma_index_list(t.name, t.schema) where origin = 'pk')`;
-  // No pragma tells a column's collation, but a real table that names none has BINARY throughout.
-  const collation = sql`case when t.schema = 'main' and length(cast('a' as blob)) = 1
-    and t.name in (select name from sqlite_master where type = 'table' and rootpage > 0 and sql not like '%collate%')
-    then 'binary' end`;
 
   const declared = await run<SurveyedRow>(sql`
     select t.schema as schema_name, t.name as table_name, t.schema in ('main', 'temp') as is_default_schema,
       case when t.type in ('view', 'shadow') then t.type else 'table' end as table_kind,
       c.name as column_name, c.type as native_type, not c."notnull" and not c.pk as is_nullable,
-      c.dflt_value as default_sql, ${isRowId} as is_auto, c.hidden > 1 as is_generated, ${collation} as cast_to,
+      c.dflt_value as default_sql, ${isRowId} as is_auto, c.hidden > 1 as is_generated,
       case when t.type = 'table' then case t.wr when 0 then '_rowid_' else 'null' end end as newest
     from ${tables}, pragma_table_xinfo(t.name, t.schema) as c
     where c.hidden <> 1

@@ -2,7 +2,7 @@ import type { Column } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { readInstant } from '../../schema/instants.js';
 import { isNumeric } from '../../schema/numbers.js';
-import { isUuid, type StoredType } from '../../schema/types.js';
+import { isUuid } from '../../schema/types.js';
 import { and, bind, or, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import { EQUALS, isEquality, negatedFor, Values } from '../values.js';
 import { instant, near } from './instants.js';
@@ -18,8 +18,6 @@ import {
   toGlob,
 } from './spellings.js';
 
-/** These may hold text that is not valid UTF-8, whose bytes are lost on reading. */
-const FREE_TEXT = new Set<StoredType>(['string', 'json', 'binary', 'other']);
 /** A longer list of decimals is not spelt out as ranges. */
 const MOST_RANGES = 50;
 
@@ -45,10 +43,6 @@ export class SqliteValues extends Values {
 
   override isSortable(): boolean {
     return true;
-  }
-
-  override sortsAsRead({ cast, storedType }: Column): boolean {
-    return this.exactDriver && cast === 'binary' && !FREE_TEXT.has(storedType);
   }
 
   override mustGroup(): boolean {
