@@ -15,6 +15,7 @@ import { Graph, hasNewKey, type HeldAssociation, heldBy, type Level, needsSaving
 import { goneError, hasFields, keyFor, lockingColumnsOf, rowKey } from './keys.js';
 import { emit, hasSaveRules, optionsFor } from './hooks.js';
 import { KeySet, rowsByKey, unfiltered, valuesIn } from './key-set.js';
+import { lookForNewColumns } from './new-columns.js';
 import type { SaveOptions } from './options.js';
 import { Progress } from './progress.js';
 import { Undo } from './undo.js';
@@ -216,6 +217,9 @@ export class Save {
     const stopped = await emit(table, 'Model.beforeSave', entities, options);
     if (stopped)
       throw this.#refusal(stopped.entity, `a Model.beforeSave listener of ${table.getAlias()} stopped the save`);
+    // A listener may have set a field too.
+    const look = lookForNewColumns(table, entities);
+    if (look) await look;
     for (const entity of entities) {
       const isValid = this.isValid(table, entity);
       if (isValid !== true && !(await isValid)) throw this.#refusal(entity);

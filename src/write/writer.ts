@@ -11,9 +11,10 @@ import { listWriter } from './children.js';
 import { Delete } from './delete.js';
 import { checkTypes } from './entity-row.js';
 import { PersistenceFailedError, Refusal, withPlace } from './errors.js';
-import { checkEntities, checkEntity, Graph, hasLinkHooks } from './graph.js';
+import { checkEntities, checkEntity, Graph, hasLinkHooks, type Level } from './graph.js';
 import { deletesInOneStatement, hasDeleteHooks, optionsFor, withDependents } from './hooks.js';
 import { checkLists, currentLists, editList, type ListWriter, without } from './lists.js';
+import { applyKeptInput, doubtRefusals, lookForNewColumns } from './new-columns.js';
 import type { DeleteOptions, SaveOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
 import { Save } from './save.js';
@@ -29,7 +30,7 @@ export class Writer {
     return write(table, (): Write<Refused> => {
       const { database } = table._context;
       const entities = checkArguments(table, given, options);
-      const graph = new Graph({ table, entities, options });
+      const graph = graphOf({ table, entities, options });
       const isSingle = !database.hasTransactions || graph.changed.every(({ length }) => length <= 1);
       const isInTransaction = database.transaction !== undefined;
       const [top] = graph.levels;
@@ -154,7 +155,7 @@ function changeList(
     const target = association.getTarget();
     const holder = association._link().junction?.table ?? target;
     const entities = checkArguments(target, given, options);
-    const graph = new Graph({ table: target, entities: verb === 'unlink' ? [] : entities, options });
+    const graph = graphOf({ table: target, entities: verb === 'unlink' ? [] : entities, options });
     graph.willWrite({ table: holder, options });
     graph.hasUserHooks ||= hasLinkHooks(association, options);
     // The lock on the source needs a transaction, so only a database that has none does without.
@@ -209,9 +210,18 @@ function checkArguments(table: Table, entities: unknown, options: Row): Entity[]
   return checkEntities(table, entities);
 }
 
+function graphOf(top: Level): Graph {
+  const graph = new Graph(top);
+  return applyKeptInput(graph.levels) ? new Graph(top) : graph;
+}
+
 /** Looks at all that a save would reach, so that none is begun in vain and every entity gets its errors. */
-function checkGraph(graph: Graph): MaybePromise<void> {
+function checkGraph(graph: Graph, looked = 0): MaybePromise<void> {
   const { levels, changed, roots } = graph;
+  for (let i = looked; i < levels.length; i++) {
+    const look = lookForNewColumns(levels[i].table, levels[i].entities);
+    if (look) return look.then(() => checkGraph(graph, i + 1));
+  }
   const blocked = new Set<Entity | undefined>();
   for (const [i, { table, entities }] of levels.entries()) {
     if (entities.some((entity) => peek(entity).pending.size > 0)) return finishValidations(graph);
@@ -223,6 +233,11 @@ function checkGraph(graph: Graph): MaybePromise<void> {
   }
   if (blocked.size === 0) return undefined;
   graph.culprit = levels[0].entities.find((entity) => blocked.has(entity));
+  return refuse(graph);
+}
+
+async function refuse({ levels }: Graph): Promise<never> {
+  for (const level of levels) await doubtRefusals(level);
   throw new Refusal();
 }
 
