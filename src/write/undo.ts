@@ -1,4 +1,4 @@
-import type { Outcome } from '../db/scope.js';
+import type { Outcome } from '../db/block.js';
 import type { Entity } from '../model/entity/entity.js';
 import {
   type Checkpoint,
