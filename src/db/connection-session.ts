@@ -6,7 +6,7 @@ import { type Sql, text } from '../sql/fragment.js';
 import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import type { Outcome } from './block.js';
 import type { Connection } from './drivers/connection.js';
-import { errorsIn, rolledBack } from './failures.js';
+import { errorsIn, isFromDriver, rolledBack } from './failures.js';
 import { Lock } from './lock.js';
 import type { Command, Server } from './server.js';
 import { Session } from './session.js';
@@ -34,7 +34,7 @@ export class ConnectionSession extends Session {
   /** Why no statement may follow: the transaction is over, or the connection has gone back to its pool. */
   #endedBy: unknown;
   /** The first failure since a statement last succeeded. */
-  #failure: DatabaseError | undefined;
+  #failure: Error | undefined;
   #writeLock: Sql | undefined;
 
   /** @param settings Those of the transaction, if it is one. */
@@ -222,7 +222,7 @@ export class ConnectionSession extends Session {
     if (!isPromise(result)) return succeeded(result);
     return result.then(succeeded, async (error: unknown) => {
       if (error instanceof TransactionError) throw rolledBack(command.path, this.#failure ?? error.cause);
-      if (!(error instanceof DatabaseError)) throw error;
+      if (!isFromDriver(error)) throw error;
       this.#failure ??= error;
       // Otherwise the next statement would run outside the transaction, and be committed alone.
       if (await this.#hasRolledBack(error)) this.end(error);
@@ -230,7 +230,7 @@ export class ConnectionSession extends Session {
     });
   }
 
-  async #hasRolledBack(error: DatabaseError): Promise<boolean> {
+  async #hasRolledBack(error: Error & { sql?: string }): Promise<boolean> {
     if (error instanceof ConnectionError || this.connection.isInTransaction?.() === false) return true;
     const statement = statementsIn(error.sql ?? '')[0]?.words ?? '';
     for (const cause of errorsIn(error.cause))

@@ -162,11 +162,6 @@ export class Database {
     });
   }
 
-  /** @deprecated Use autocommit. */
-  lone<T>(path: string, work: (outcome: Outcome) => MaybePromise<T>): Promise<T> {
-    return this.autocommit(path, work);
-  }
-
   /** Makes every call that `work` starts join the block. */
   enter<T>(block: Block | undefined, work: () => MaybePromise<T>): MaybePromise<T> {
     const caller = { block, isRunning: true };

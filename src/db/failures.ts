@@ -5,6 +5,8 @@ import {
   ConnectionError,
   ConstraintError,
   DatabaseError,
+  type PartitionableError,
+  QueryError,
   TimeoutError,
   TransactionError,
 } from '../sql/errors.js';
@@ -48,7 +50,7 @@ export class Failures {
   }
 
   /** @param commits Whether the statement makes its changes final: a commit, or any outside a transaction. */
-  ofStatement(cause: unknown, path: string, sql: string, commits: boolean): DatabaseError | TransactionError {
+  ofStatement(cause: unknown, path: string, sql: string, commits: boolean): PartitionableError {
     const { label, faults } = this.dialect;
     const fault = this.kindOf(cause);
     if (fault === 'aborted') return rolledBack(path, cause);
@@ -60,11 +62,18 @@ export class Failures {
       const message = `${path}: the connection to ${label} was lost (${this.#withoutPasswords(cause)}). ${advice}`;
       return new ConnectionError(message, { cause, sql, mayHaveCommitted });
     }
+    if (fault === 'tooLarge' && isRead(sql)) {
+      const advice =
+        "Select or sort by fewer fields, give contained to-ones the strategy 'select', or shorten the pattern.";
+      return new QueryError(`${path}: the query is larger than ${label} takes (${reasonOf(cause)}). ${advice}`, {
+        cause,
+      });
+    }
     const shown = sql.length > LONGEST_SHOWN_SQL ? `${sql.slice(0, LONGEST_SHOWN_SQL)}...` : sql;
     const message = `${path}: ${label} said: ${reasonOf(cause)}\nSQL: ${shown}`;
     if (fault === 'timeout') return new TimeoutError(message, { cause, sql });
     if (fault === 'schema' || fault === 'stalePlan') maybeStale.add(Object(cause));
-    if (fault && fault !== 'schema') return asConflict({ message, cause, sql });
+    if (fault === 'conflict' || fault === 'busy' || fault === 'stalePlan') return asConflict({ message, cause, sql });
     for (const error of errorsIn(cause)) {
       const told = faults.violationOf(error);
       if (told) return new ConstraintError(message, { cause, sql, ...describeViolation(told, sql, this.schema) });
@@ -95,9 +104,14 @@ export function rolledBack(path: string, cause?: unknown): TransactionError {
   );
 }
 
+/** Whether it stands for a statement that the database refused. Its `cause` is then the driver's error. */
+export function isFromDriver(error: unknown): error is PartitionableError & { sql?: string } {
+  return error instanceof DatabaseError || (error instanceof QueryError && error.cause !== undefined);
+}
+
 /** Code written for Kysely expects the driver's own errors. */
 export function asDriverError(error: unknown): never {
-  throw error instanceof DatabaseError ? error.cause : error;
+  throw isFromDriver(error) ? error.cause : error;
 }
 
 /** Whether a statement failed as it would if the schema had changed. Only reflecting can tell whether it has. */

@@ -46,27 +46,6 @@ export abstract class Session {
       (await this.execute<Row>(this.server.dialect.compile(statement), path, isQuiet)).rows;
   }
 
-  /** @deprecated Use readRows. */
-  rowsNow(
-    query: CompiledQuery,
-    untyped: readonly number[],
-    path: string,
-    isPlain = false,
-    signal?: AbortSignal,
-  ): MaybePromise<Stored[][]> {
-    return this.readRows(query, path, untyped, isPlain, signal);
-  }
-
-  /** @deprecated Use readRows. */
-  rows(query: CompiledQuery, untyped: readonly number[], path: string): Promise<Stored[][]> {
-    return Promise.resolve(this.readRows(query, path, untyped));
-  }
-
-  /** @deprecated Use execute. */
-  async executeCompiled<Row>(query: CompiledQuery, path: string): Promise<QueryResult<Row>> {
-    return this.execute(query, path);
-  }
-
   #send<T>(
     query: CompiledQuery,
     path: string,

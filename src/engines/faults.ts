@@ -17,6 +17,8 @@ export type Fault =
   | 'schema'
   /** The statement was prepared before the schema changed, or the server has lost it. A new one will run. */
   | 'stalePlan'
+  /** The statement is past one of the engine's limits of size, such as that of columns. */
+  | 'tooLarge'
   | undefined;
 
 export type DriverError = Record<string, unknown>;

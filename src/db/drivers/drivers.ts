@@ -6,7 +6,8 @@ import { mysql2 } from './mysql/driver.js';
 import { pg } from './postgres/driver.js';
 import { sqlite } from './sqlite/driver.js';
 
-const DRIVERS = [sqlite, pg, mysql2, tedious];
+/** A new driver goes here, and its library into libraries.ts. connection.ts says what it must do. */
+export const DRIVERS = [sqlite, pg, mysql2, tedious];
 
 export function driverOf(url: string): Driver {
   // Only the scheme may appear in a message: the rest can hold a password.

@@ -13,6 +13,8 @@ const STOPPED = new Set<unknown>([1317, 1969, 3024]);
 const UNKNOWN = new Set<unknown>([1054, 1136, 1146, 1356, 1932]);
 /** A table was rebuilt since the transaction's snapshot, or keeps changing under a prepared statement. */
 const REDEFINED = new Set<unknown>([1412, 1615]);
+/** Too many tables or columns, or too deep a nesting. */
+const TOO_LARGE = new Set<unknown>([1116, 1117, 1436, 1473]);
 const TOO_MANY_LOCKS = 1206;
 /** A Galera node that is not in step with its cluster. */
 const NOT_READY = 1047;
@@ -23,6 +25,7 @@ export const faults: Faults = {
     if (LOST_RACE.has(errno) || LOCKED.has(errno)) return 'conflict';
     if (UNKNOWN.has(errno)) return 'schema';
     if (REDEFINED.has(errno)) return 'stalePlan';
+    if (TOO_LARGE.has(errno)) return 'tooLarge';
     if (errno === NOT_READY) return 'unavailable';
     const isLost =
       code === 'PROTOCOL_CONNECTION_LOST' ||

@@ -7,6 +7,7 @@ const KINDS = new Map<string, Fault>([
   ['40P01', 'conflict'],
   ['55P03', 'conflict'],
   ['25P02', 'aborted'],
+  ...['54001', '54011', '54023'].map((state) => [state, 'tooLarge'] as const),
   // An unknown column, table, type or schema, and types that do not go together.
   ...['42703', '42P01', '42704', '3F000', '42804', '42846', '42883'].map((state) => [state, 'schema'] as const),
 ]);

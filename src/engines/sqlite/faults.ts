@@ -4,6 +4,8 @@ import type { Faults } from '../faults.js';
 /** Some drivers have no codes, and D1 wraps SQLite's message in its own, so the messages are what is read. */
 const VIOLATION = /(UNIQUE|NOT NULL|CHECK|FOREIGN KEY) constraint failed(?:: (?!SQLITE_)(.*?))?(?:: SQLITE_.*)?$/s;
 const UNKNOWN = /no such (column|table): |has no column named /;
+const TOO_LARGE =
+  /too many (columns|terms|FROM clause terms|references)|at most \d+ tables in a join|pattern too complex|tree is too large|parser stack overflow|statement too long/;
 const BUSY_SNAPSHOT = 517;
 
 export const faults: Faults = {
@@ -11,6 +13,7 @@ export const faults: Faults = {
     if (code === 'SQLITE_CANTOPEN') return 'connection';
     if (code === 'SQLITE_BUSY_SNAPSHOT' || errcode === BUSY_SNAPSHOT) return 'conflict';
     if (UNKNOWN.test(String(message))) return 'schema';
+    if (TOO_LARGE.test(String(message))) return 'tooLarge';
     return /database is locked(: SQLITE_BUSY.*)?$/.test(String(message)) ? 'busy' : undefined;
   },
 

@@ -4,6 +4,8 @@ import { checkIsOneStatement, type Library, onlyReads, type Statement, toObject,
 
 // The types of Node 20 lack this module.
 interface NodeStatement {
+  /** Without what follows its semicolon. */
+  sourceSQL: string;
   all(...parameters: unknown[]): Stored[][];
   iterate(...parameters: unknown[]): Iterable<Stored[]>;
   run(...parameters: unknown[]): ReturnType<Statement['run']>;
@@ -75,7 +77,7 @@ function prepare(database: NodeDatabase, sql: string, cutsAtNul: boolean): State
   let statement = database.prepare(sql);
   const names = statement.columns().map(({ name }) => name);
   const quotes = cutsAtNul && onlyReads(sql) && names.length > 0;
-  if (quotes) statement = database.prepare(quotingNul(sql, names.length));
+  if (quotes) statement = database.prepare(quotingNul(statement.sourceSQL, names.length));
   statement.setReturnArrays(true);
   statement.setReadBigInts(true);
   // A write cannot be put inside a select.

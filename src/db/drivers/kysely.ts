@@ -1,1 +1,0 @@
-export type { KyselyParts } from '../kysely/user-pool.js';

@@ -1,1 +1,0 @@
-export { joiningKysely } from './kysely/orm-db.js';
