@@ -1,4 +1,5 @@
 import type { Association } from '../../model/association/association.js';
+import { checkSourcesSaved } from '../../model/association/conditions.js';
 import { storedValue, Tracked } from '../../model/entity/state.js';
 import { NO_PAGE, type Page, pageOf } from '../paging/page.js';
 import { planned } from '../plan/plan-cache.js';
@@ -56,6 +57,7 @@ export async function loadInto(query: Query, owners: readonly object[]): Promise
   checkOwners(owners, query._path, 'entities to load into');
   query._state.hydrate = owners.length === 0 || owners[0] instanceof Tracked;
   await withLoads(query, planLoads, async (loads, execution) => {
+    for (const { association } of loads) checkSourcesSaved(association, owners);
     const keys = loads.map((load) => keysOf(owners, load, query._path));
     for (const [i, load] of loads.entries()) {
       const values = await loadAssociation(load, keys[i], undefined, execution);

@@ -1,3 +1,4 @@
+import type { Association } from '../../model/association/association.js';
 import type { Link } from '../../model/association/link.js';
 import { hydratorFor } from '../../model/entity/hydrator.js';
 import type { Hydrate } from '../../model/entity/shape.js';
@@ -54,6 +55,7 @@ export interface Attachment {
 
 /** An association that is loaded by statements of its own. */
 export interface Load {
+  association: Association;
   plan: Plan;
   partition: Partition;
   /** For a many-to-many: a faster partition, which gives the same rows unless one of them is null at `targetAt`. */
@@ -98,6 +100,7 @@ export function planLoad(loaded: Loaded, asPage = false): Load {
   partition.scansPath = child.via && builder.lookups.some(({ use }) => !indexSupport(use).byKey);
   checkStrategy(partition, filterStrategy);
   return {
+    association,
     plan,
     partition,
     junctionFirst: targetAt === undefined ? undefined : { partition: junctionFirst(partition, statement), targetAt },
