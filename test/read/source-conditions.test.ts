@@ -126,6 +126,14 @@ eachEngine('conditions that name the source', (db) => {
     expect(subjectsIn(await query.toArray())).toEqual(subjects);
   });
 
+  test('make loadInto() refuse an entity whose kind or key is not yet saved', async () => {
+    const table = (await db.connect(tables)).get('Comments');
+    for (const change of [{ subject_type: 'photo' }, { subject_id: 2 }]) {
+      const comment = Object.assign(await table.get(1), change);
+      await expect(table.loadInto(comment, 'Articles')).rejects.toThrow(/has changed. Save the entity first/);
+    }
+  });
+
   test('hold for a belongsTo in matching, aggregates and a via', async () => {
     const query = await find('Comments');
     const own = ids(ofType('article'));
