@@ -1,15 +1,17 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { checkWritable } from '../../model/entity/class-checks.js';
 import { classOf, type Entity } from '../../model/entity/entity.js';
-import { addErrors, clearErrors, WHOLE_ENTITY } from '../../model/entity/errors.js';
+import { addErrors, clearErrors, ownErrors, WHOLE_ENTITY } from '../../model/entity/errors.js';
 import { createEntity, mutatedFields } from '../../model/entity/mutators.js';
 import { peek } from '../../model/entity/state.js';
+import { cast } from '../../schema/cast.js';
 import type { Column } from '../../schema/column.js';
 import { isPlainObject, show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
 import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
+import { keepInput, mayBecomeColumn } from '../new-columns.js';
 import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
 import { NestedInput, type Place, type RecordReader } from './nested-input.js';
 import { Accessible, checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
@@ -120,7 +122,7 @@ class Marshaller implements PatchSettings, RecordReader {
     clearErrors(entity, WHOLE_ENTITY);
     if (!this.isValidated && this.#nested.length === 0 && !mutatedFields(entity) && peek(entity).pending.size === 0) {
       setFields(entity, data, this);
-      return entity;
+      return this.#keepUntaken(entity, data);
     }
     const patch = new InputPatch(entity, this);
     for (const name of Object.keys(data)) patch.addField(name, data[name]);
@@ -130,6 +132,22 @@ class Marshaller implements PatchSettings, RecordReader {
         (nested.reader ??= nested.open()).read(patch, input);
     }
     applyPatch(patch, this.#validator);
+    return this.#keepUntaken(entity, data);
+  }
+
+  /** Input that is no column, or does not fit its own, is left for the save, which can look for a newer schema. */
+  #keepUntaken(entity: Entity, data: Fields): Entity {
+    const { table, columns, options, place } = this;
+    const hasErrors = peek(entity).errors.size > 0;
+    let patchAgain: ((data: Fields) => void) | undefined;
+    for (const name in data) {
+      const isUntaken = columns.has(name)
+        ? hasErrors && ownErrors(entity, name).length > 0 && cast(data[name], columns.get(name)!) === undefined
+        : mayBecomeColumn(table, name) && this.accessible.allows(name) && !this.accessible.allows(name, false);
+      if (!isUntaken || data[name] === undefined) continue;
+      patchAgain ??= (kept) => new Marshaller(table, { ...options, associated: false }, place).#apply(entity, kept);
+      keepInput(entity, name, { value: data[name], columns, patchAgain });
+    }
     return entity;
   }
 
