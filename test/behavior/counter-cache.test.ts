@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { ConfigurationError, Table } from 'partitionable';
 import { beforeEach, expect, test } from 'vitest';
+import { raceOptions } from '../production/together.js';
 import { eachEngine } from '../support/database.js';
 import { on, rowsOf, tick, valuesOf } from '../write/support.js';
 
@@ -230,7 +231,8 @@ eachEngine('CounterCache', (db) => {
     const notes = await open({ Posts: COUNTERS.Posts });
     await notes.saveMany(notes.newEntities(Array.from({ length: 12 }, (_, i) => ({ post_id: 1 + (i % 3), votes: 1 }))));
     const move = async (id) => notes.saveOrFail(Object.assign(await notes.get(id), { post_id: 1 + (id % 2) }));
-    await Promise.all(Array.from({ length: 12 }, (_, i) => orm.transactional(() => move(i + 1))));
+    const options = await raceOptions(db);
+    await Promise.all(Array.from({ length: 12 }, (_, i) => orm.transactional(() => move(i + 1), options)));
     expect(await counts()).toBe('6/6 6/6 0/0');
   });
 

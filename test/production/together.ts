@@ -15,3 +15,12 @@ export function meeting(count) {
   const opened = new Promise((resolve) => (open = resolve));
   return () => (--count === 0 && open(), opened);
 }
+
+/**
+ * The options for transactions that read and then write the same rows. With `innodb_snapshot_isolation`, which is on
+ * from MariaDB 11.6, the losers get a ConflictError. Elsewhere they wait, and must need no retry.
+ */
+export async function raceOptions(db) {
+  const [setting] = db.engine === 'mysql' ? await db.run("show variables like 'innodb_snapshot_isolation'") : [];
+  return { retries: setting?.Value === 'ON' ? 50 : 0 };
+}

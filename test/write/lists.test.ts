@@ -1,5 +1,6 @@
 import { ConflictError, ConstraintError, PersistenceFailedError, RecordNotFoundError } from 'partitionable';
 import { beforeEach, expect, test } from 'vitest';
+import { raceOptions } from '../production/together.js';
 import { blogTables, createBlog } from '../support/blog.js';
 import { eachEngine } from '../support/database.js';
 import { comment, on, portrait, rowsOf, valuesOf } from './support.js';
@@ -149,10 +150,11 @@ eachEngine('lists that are changed at once', (db) => {
     if (isUnique) await db.run('create unique index pairs on articles_tags (article_id, tag_id)');
     await it.orm.refreshSchema();
     const back = it.tags.belongsToMany('Articles');
+    const options = await raceOptions(db);
     const calls = [
       async (id) => it.articles.Tags.link(await it.articles.get(3), [await it.tags.get(id)]),
       async (id) => back.link(await it.tags.get(id), [await it.articles.get(3)]),
-      (id) => it.orm.transactional(() => calls[0](id)),
+      (id) => it.orm.transactional(() => calls[0](id), options),
     ];
     for (const id of [1, 2, 3]) await Promise.all([0, 0, 1, 1, 2, 2].map((kind) => calls[isUnique ? kind : 0](id)));
     expect(await it.links(3)).toBe('1: 2: 3:');
