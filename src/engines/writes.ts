@@ -158,7 +158,7 @@ export class Writes {
   }
 
   /** Whether a rollback takes back what was written to a table. */
-  async canRollBack(_run: Run, _schema: string, _table: string): Promise<boolean> {
+  async canRollBack(_run: Run, _table: ReflectedTable): Promise<boolean> {
     return true;
   }
 

@@ -59,7 +59,7 @@ export class Delete {
       this.culprit = gone.entity;
       const stored = rowKey(table, gone.entity, key);
       const rows = new KeySet(table, key, [stored], scopeOfDelete(table, options));
-      if (table._lockingColumns.length > 0 && (await rows.firstGone()) < 0) throw staleError(table, key, stored);
+      if (table._lockingColumns.length > 0 && (await rows.firstGone(true)) < 0) throw staleError(table, key, stored);
       return goneError(table, key, stored);
     }
     return undefined;
@@ -119,7 +119,7 @@ export class Delete {
       const keys = part.map(keyOf);
       const found = new KeySet(table, [...key, ...locking], keys, scope);
       const isFinal = attempt.mode === 'autocommit';
-      const gone = isFinal && isTop && part.length > 1 ? await found.firstGone() : -1;
+      const gone = isFinal && isTop && part.length > 1 ? await found.firstGone(false) : -1;
       if (gone >= 0) return void (part[gone].stage = 'gone');
       const count = soft
         ? (await new Updates(table, key, locking, scope).send(keys.map((one) => ({ key: one, columns, cells })))).count

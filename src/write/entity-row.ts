@@ -182,11 +182,11 @@ export class EntityRows {
     if (wanted.length > 0 && !returning) attempt.wantTransaction(table);
 
     const update = async (part: readonly (typeof rows)[0][]): Promise<void> => {
-      if (part.length > 1 && attempt.mode === 'autocommit') await this.#checkRows(part, locking, true);
+      if (part.length > 1 && attempt.mode === 'autocommit') await this.#checkRows(part, locking, false);
       // With no column to write, children or translations are about to refer to the rows.
       const { count, values } = part[0].columns.length > 0 ? await updates.send(part, returning) : { count: 0 };
       // Some connections count only the rows whose values differ.
-      if (count < part.length) await this.#checkRows(part, locking, false);
+      if (count < part.length) await this.#checkRows(part, locking, part[0].columns.length > 0);
       if (wanted.length > 0) await this.#readBack.select(part, wanted, count === part.length ? values : undefined);
     };
     return () => attempt.send(table, batches, update, ({ progress }, error) => this.blame(progress, error));
@@ -211,21 +211,21 @@ export class EntityRows {
   async #checkRows(
     rows: readonly (Written & Update)[],
     locking: readonly Column[],
-    isUnwritten: boolean,
+    isAfterWrite: boolean,
   ): Promise<void> {
     const { table, key } = this;
     const keys = rows.map((row) => row.key);
     const found = new KeySet(table, [...key, ...locking], keys, this.#scope);
-    if (rows.length > 1 && !isUnwritten) {
+    if (rows.length > 1 && isAfterWrite) {
       // Some of them were written and may no longer match, so the rollback comes first.
-      if ((await found.read()).length < rows.length || locking.length > 0) throw new AmbiguousBatch(false);
+      if (locking.length > 0 || (await found.firstGone(true)) >= 0) throw new AmbiguousBatch(false);
       return;
     }
-    const at = await found.firstGone();
+    const at = await found.firstGone(isAfterWrite);
     if (at < 0) return;
     const isStale =
       locking.length > 0 &&
-      (await new KeySet(table, key, [keys[at].slice(0, key.length)], this.#scope).firstGone()) < 0;
+      (await new KeySet(table, key, [keys[at].slice(0, key.length)], this.#scope).firstGone(isAfterWrite)) < 0;
     const error = (isStale ? staleError : goneError)(table, key, keys[at]);
     throw rows.length > 1 ? this.blame(rows[at].progress, error) : error;
   }

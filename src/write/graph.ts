@@ -121,6 +121,8 @@ export class Graph {
   culprit: Entity | undefined;
   hasUserHooks = false;
   hasRules = false;
+  /** Whether the built-in rules may be asked once for many rows. */
+  batchesRules = false;
   /** Whether a new entity is met twice, so that the order of the rows may matter. */
   hasSharedNewEntity = false;
   /** How many steps would write at least. */

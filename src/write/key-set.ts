@@ -76,17 +76,19 @@ export class KeySet {
     return rows.map((row) => Object.fromEntries(fields.map((column, i) => [column.name, decode(row[i], column)])));
   }
 
-  /** The place of the first key that has no row now, or -1. */
-  async firstGone(): Promise<number> {
+  /**
+   * The place of the first key that has no row, or -1.
+   *
+   * @param isAfterWrite A statement sees rows as they are now, where MySQL's plain reads show them as they were.
+   */
+  async firstGone(isAfterWrite: boolean): Promise<number> {
     const { table, columns, keys, scope } = this;
-    const { dialect, database } = table._context;
-    // MySQL would go on showing a row that was there when the transaction first read.
-    const locks = dialect.writes.readsStale && database.transaction !== undefined;
+    const locks = isAfterWrite && table._context.dialect.writes.readsStale;
     if ((await this.read([], locks)).length >= keys.length) return -1;
     if (keys.length === 1) return 0;
     const half = Math.ceil(keys.length / 2);
     for (const [i, part] of chunks(keys, half).entries()) {
-      const at = await new KeySet(table, columns, part, scope).firstGone();
+      const at = await new KeySet(table, columns, part, scope).firstGone(isAfterWrite);
       if (at >= 0) return i * half + at;
     }
     return -1;

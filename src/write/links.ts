@@ -5,6 +5,7 @@ import type { List } from './graph.js';
 import { Junction, type Pair } from './junction.js';
 import { hasSaveHooks } from './hooks.js';
 import { fillFromConditions, hasRow, identifier, type ListWriter } from './lists.js';
+import { checkScope, confirm } from './references.js';
 import type { Save } from './save.js';
 import { isNew } from '../model/entity/state.js';
 import { rowsByKey, unfiltered, valuesIn } from './key-set.js';
@@ -35,13 +36,14 @@ export class Links implements ListWriter {
     const entities = pairs.map(({ target }) => target);
     if (save.attempt.scopeOf(table)) {
       const added = pairs.filter(({ target, isLinked }) => !isLinked && !save.progress.has(target));
-      await save.checkScope(
+      await checkScope(
+        save,
         table,
         added.map(({ target }) => target),
         targetKey,
       );
     }
-    await save.confirm(table, entities, targetKey);
+    await confirm(save, table, entities, targetKey);
     // A target that exists is shared with other sources, so a link must not change it.
     fillFromConditions(save, association, entities.filter(isNew));
     if (save.leavesAlone(table)) await this.#junction.put(pairs);

@@ -1,6 +1,6 @@
 import type { Entity } from '../model/entity/entity.js';
 import { blocksSave, forgetRuleErrors, validationOf } from '../model/entity/errors.js';
-import { copyOf, isChanged, isNew, isReference, isSame, setField, stateOf, Tracked } from '../model/entity/state.js';
+import { copyOf, isNew, isSame, setField } from '../model/entity/state.js';
 import { primaryKeyOf } from './input/primary-key.js';
 import type { Column } from '../schema/column.js';
 import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
@@ -8,20 +8,21 @@ import { getOwn } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
 import { type Attempt, canRollBack, isAboutRows, Retry } from './attempt.js';
 import { saveChildren } from './children.js';
-import { fillFromConditions } from './lists.js';
 import { checkTypes, EntityRows } from './entity-row.js';
 import { Refusal } from './errors.js';
 import { Graph, hasNewKey, type HeldAssociation, heldBy, type Level, needsSaving } from './graph.js';
-import { goneError, hasFields, keyFor, lockingColumnsOf, rowKey } from './keys.js';
+import { hasFields, rowKey } from './keys.js';
 import { emit, hasSaveRules, optionsFor } from './hooks.js';
-import { KeySet, rowsByKey, unfiltered, valuesIn } from './key-set.js';
+import { KeySet } from './key-set.js';
 import { lookForNewColumns } from './new-columns.js';
 import type { SaveOptions } from './options.js';
+import { saveParents } from './parents.js';
 import { Progress } from './progress.js';
+import { confirm, isUnconfirmed } from './references.js';
 import { Undo } from './undo.js';
 
 /** The entities that some save is between beforeSave and afterSave with. */
-const announced = new Map<Entity, Progress>();
+const beingSaved = new Map<Entity, Progress>();
 
 /**
  * One save of a graph of entities, a level at a time: what the rows refer to, then the rows, then what refers to them.
@@ -46,7 +47,7 @@ export class Save {
     readonly isInTransaction: boolean,
     readonly graph: Graph,
   ) {
-    this.#goesByLevel = !graph.hasUserHooks && !graph.hasSharedNewEntity;
+    this.#goesByLevel = !graph.hasUserHooks && !graph.hasSharedNewEntity && (!graph.hasRules || graph.batchesRules);
     this.undo = new Undo(attempt.outcome);
     graph.culprit = undefined;
   }
@@ -57,13 +58,11 @@ export class Save {
     graph.culprit = culprit && graph.roots.get(culprit);
     const isGone = error instanceof RecordNotFoundError || error instanceof StaleEntityError;
     // Within one level, halving a batch has found the first row that the database refuses.
-    const isExact = error instanceof Refusal ? false : graph.levels.length === 1 || !(isGone || isAboutRows(error));
+    const isExact = !(error instanceof Refusal) && (graph.levels.length === 1 || !(isGone || isAboutRows(error)));
     const mayRetry = this.#hasBatched && !graph.hasUserHooks && !attempt.after?.needsSingleRows;
-    if (!(error instanceof Retry ? error.cause instanceof Refusal : mayRetry && !isExact)) return error;
-    for (const table of new Set(graph.written))
-      if (!(await canRollBack(table))) return error instanceof Retry ? error.cause : error;
+    if (!mayRetry || isExact || !(await canRollBack(graph.written))) return error;
     if (culprit) forgetRuleErrors(culprit);
-    return error instanceof Retry ? error : new Retry(error, true);
+    return new Retry(error, true);
   }
 
   /** Saves entities and all that they hold. `key` finds their rows, for a junction that has no primary key. */
@@ -84,9 +83,9 @@ export class Save {
       } finally {
         for (const one of all) {
           one.stage = 'done';
-          if (one.beforeSaveFired && announced.get(one.entity) === one) announced.delete(one.entity);
+          if (one.beforeSaveFired && beingSaved.get(one.entity) === one) beingSaved.delete(one.entity);
         }
-        for (const one of outer) if (one.stage !== 'done') announced.set(one.entity, one);
+        for (const one of outer) if (one.stage !== 'done') beingSaved.set(one.entity, one);
       }
     }
   }
@@ -101,15 +100,14 @@ export class Save {
     const { after } = this.attempt;
     if ((this.#goesByLevel && !after) || level.entities.length <= 1) return [level.entities];
     const graph = new Graph(level, (entity) => this.progress.has(entity));
-    // Rules that are asked for a batch may be in doubt, and only a save that can start again can mend that.
-    const needsOrder = graph.hasUserHooks || (graph.hasRules && (after !== undefined || this.graph.hasUserHooks));
+    const needsOrder = graph.hasUserHooks || (graph.hasRules && (after !== undefined || !this.graph.batchesRules));
     if (needsOrder || after?.needsSingleRows || (after && graph.hasSharedNewEntity))
       return level.entities.map((entity) => [entity]);
     return graph.hasSharedNewEntity ? graph.waves() : [level.entities];
   }
 
   #begin(table: Table, entity: Entity, transaction: object | undefined, outers: Progress[]): Progress {
-    const outer = announced.get(entity);
+    const outer = beingSaved.get(entity);
     // Where transactions take turns, the other save will have ended when this one has its own.
     if (outer) this.attempt.wantTransaction(table);
     if (outer && (outer.stage === 'started' || outer.transaction !== transaction)) {
@@ -146,9 +144,9 @@ export class Save {
     const readBack = options.readBack ?? table._context.readBack;
     if (readBack) options.readBack = readBack;
     const entities = all.map(({ entity }) => entity);
-    if (entities.some(isUnconfirmed)) await this.confirm(table, entities);
-    const announcing = this.#announce(table, all, options);
-    if (announcing) await announcing;
+    if (entities.some(isUnconfirmed)) await confirm(this, table, entities);
+    const preparing = this.#prepare(table, all, options);
+    if (preparing) await preparing;
     // A list of columns to read back is about this table alone.
     const passedOn =
       options.readBack === undefined
@@ -156,9 +154,9 @@ export class Save {
         : { ...options, readBack: Array.isArray(readBack) ? undefined : readBack };
     const held = heldBy({ table, entities, options: passedOn });
     const parents = held.filter(({ association }) => association._kind === 'belongsTo');
-    for (const parent of parents) await this.#parents(table, parent);
+    for (const parent of parents) await saveParents(this, table, parent);
     // A parent's new key is a change too.
-    if (parents.length > 0) await this.#announce(table, all, options);
+    if (parents.length > 0) await this.#prepare(table, all, options);
 
     const children = held.filter((one) => !parents.includes(one));
     const rekeyed = children.map(({ association, lists }) => {
@@ -193,13 +191,13 @@ export class Save {
   }
 
   /** Checks the rules and fires beforeSave for the entities that have changes, unless that has been done. */
-  #announce(table: Table, all: readonly Progress[], options: SaveOptions): Promise<void> | undefined {
+  #prepare(table: Table, all: readonly Progress[], options: SaveOptions): Promise<void> | undefined {
     const entities: Entity[] = [];
     for (const progress of all) {
       const { entity } = progress;
       if (progress.beforeSaveFired || !needsSaving(entity)) continue;
       progress.beforeSaveFired = true;
-      announced.set(entity, progress);
+      beingSaved.set(entity, progress);
       this.undo.remember(entity);
       if (progress.wasNew) this.attempt.scopeOf(table)?.fill(entity);
       entities.push(entity);
@@ -274,37 +272,6 @@ export class Save {
     });
   }
 
-  /** Makes sure that keys from the input have rows, and reads the columns of them that the save needs. */
-  async confirm(table: Table, given: readonly Entity[], needed: readonly Column[] = []): Promise<void> {
-    const entities = given.filter(isUnconfirmed);
-    if (entities.length === 0) return;
-    const key = primaryKeyOf(table);
-    const names = [...new Set([...key, ...needed, ...lockingColumnsOf(table)])].map(({ name }) => name);
-    const keys = entities.map((entity) => valuesIn(entity, key));
-    const found = await rowsByKey(table, key, keys, (conditions) =>
-      unfiltered(table.find().where(conditions)).select(names),
-    );
-    entities.forEach((entity, i) => {
-      const [row] = found[i];
-      if (!row) throw goneError(table, key, rowKey(table, (this.culprit = entity), key));
-      this.undo.remember(entity);
-      stateOf(entity).reference = 'confirmed';
-      for (const name of names) Tracked.setLoaded(entity, name, getOwn(row, name));
-    });
-  }
-
-  /** Makes sure that rows which are about to be referred to are within their scopes. A statement on them would do that itself. */
-  async checkScope(table: Table, given: readonly Entity[], referred = primaryKeyOf(table)): Promise<void> {
-    const scope = this.attempt.scopeOf(table);
-    const entities = scope ? [...new Set(given)].filter((entity) => !isNew(entity) && !isUnconfirmed(entity)) : [];
-    if (entities.length === 0) return;
-    const keys = entities.map((entity) => rowKey(table, entity, referred));
-    const at = await new KeySet(table, referred, keys, scope).firstGone();
-    if (at < 0) return;
-    this.culprit = entities[at];
-    throw goneError(table, referred, keys[at]);
-  }
-
   /** Makes others who change the lists of these rows wait until the transaction ends. */
   async lock({ table, entities }: Omit<Level, 'options'>): Promise<void> {
     const key = primaryKeyOf(table);
@@ -312,41 +279,6 @@ export class Save {
     for (const entity of open) this.#locked.add(entity);
     const keys = open.map((entity) => rowKey(table, entity, key));
     await new KeySet(table, key, keys, this.attempt.scopeOf(table)).lock();
-  }
-
-  async #parents(table: Table, { association, lists, options }: HeldAssociation): Promise<void> {
-    const { sourceKey, childKey } = association._keys();
-    const target = association.getTarget();
-    // A part of the primary key or of a scope, such as a tenant's id, is not this association's alone.
-    const isShared = (column: Column): boolean =>
-      table._primaryKey().includes(column.name) || this.attempt.scopeOf(table)?.pins(column) === true;
-    const own = sourceKey.filter((column) => sourceKey.length === 1 || !isShared(column));
-    const following = lists.filter(({ source, targets: [parent] }) => {
-      const isAssigned = isChanged(source, association.getProperty());
-      const isKeyAssigned = sourceKey.some(({ name }) => isChanged(source, name));
-      if (!parent && isAssigned && !isKeyAssigned) for (const { name } of own) setField(source, name, null);
-      // A foreign key that was assigned wins over a parent that was only loaded.
-      return parent && (isAssigned || (!isKeyAssigned && hasNewKey(parent, childKey)));
-    });
-    const entities = lists.flatMap(({ targets }) => targets);
-    const referred = following.flatMap(({ targets }) => targets);
-    if (referred.length > 0)
-      await this.checkScope(
-        target,
-        referred.filter((parent) => !this.progress.has(parent)),
-        childKey,
-      );
-    await this.confirm(target, entities, childKey);
-    fillFromConditions(this, association, entities.filter(isNew));
-    await this.level({ table: target, entities, options });
-    for (const {
-      source,
-      targets: [parent],
-    } of following) {
-      const refer = async (): Promise<void> =>
-        this.refer(table, source, sourceKey, keyFor(sourceKey, parent, childKey, table.getAlias()), options);
-      await this.whenWritten(parent, refer);
-    }
   }
 
   /** Sets a foreign key. A row that the save has passed already, as in a cycle, gets one more update. */
@@ -371,5 +303,3 @@ export class Save {
     return this.level({ table, entities: [entity], options: { ...options, associated: false } });
   }
 }
-
-const isUnconfirmed = (entity: Entity): boolean => isReference(entity) === 'unconfirmed';

@@ -100,15 +100,18 @@ function sizeOf(cell: Cell): number {
   return cell instanceof Uint8Array ? 40 + cell.length * 2 : 24;
 }
 
+/** What a statement keeps free for the values of a table's scopes. */
+const PARAMETERS_OF_SCOPES = 1000;
+
 /** What is left of the engine's limits for one statement. */
 export class StatementBudget {
   #rows: number;
   #parameters: number;
   #bytes: number;
 
-  constructor({ _context: { dialect } }: Table, maxRows = Infinity) {
+  constructor({ _context: { dialect }, _scopes: scopes }: Table, maxRows = Infinity) {
     this.#rows = Math.min(maxRows, dialect.writes.maxRows);
-    this.#parameters = dialect.maxParameters;
+    this.#parameters = dialect.maxParameters - (scopes.all.length > 0 ? PARAMETERS_OF_SCOPES : 0);
     this.#bytes = dialect.writes.maxBytes;
   }
 

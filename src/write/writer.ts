@@ -7,6 +7,7 @@ import { checkOptions, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 import { warnOnce } from '../sql/warn.js';
+import { canRollBack } from './attempt.js';
 import { listWriter } from './children.js';
 import { Delete } from './delete.js';
 import { checkTypes } from './entity-row.js';
@@ -17,6 +18,7 @@ import { checkLists, currentLists, editList, type ListWriter, without } from './
 import { applyKeptInput, doubtRefusals, lookForNewColumns } from './new-columns.js';
 import type { DeleteOptions, SaveOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
+import { checkScope } from './references.js';
 import { Save } from './save.js';
 import { Undo } from './undo.js';
 
@@ -174,7 +176,7 @@ function changeList(
         const save = new Save(attempt, isInTransaction, graph);
         try {
           if (verb !== 'unlink') await save.lock({ table, entities: [source] });
-          await save.checkScope(table, [source]);
+          await checkScope(save, table, [source]);
           await change(
             save,
             listWriter(save, association, options),
@@ -231,9 +233,14 @@ function checkGraph(graph: Graph, looked = 0): MaybePromise<void> {
     }
     for (const entity of entities) if (blocksSave(entity)) blocked.add(roots.get(entity));
   }
-  if (blocked.size === 0) return undefined;
+  if (blocked.size === 0) return graph.hasRules && roots.size > 1 ? checkRulesCanBatch(graph) : undefined;
   graph.culprit = levels[0].entities.find((entity) => blocked.has(entity));
   return refuse(graph);
+}
+
+/** Rules that are asked once for a batch rely on a rollback if they are in doubt. */
+async function checkRulesCanBatch(graph: Graph): Promise<void> {
+  graph.batchesRules = !graph.hasUserHooks && (await canRollBack(graph.written));
 }
 
 async function refuse({ levels }: Graph): Promise<never> {

@@ -84,10 +84,10 @@ export class MysqlWrites extends Writes {
     return column.autoIncrement && (value === 0 || value === null);
   }
 
-  override async canRollBack(run: Run, schema: string, table: string): Promise<boolean> {
+  override async canRollBack(run: Run, { schema, bareName }: ReflectedTable): Promise<boolean> {
     const found = await run(sql`
       select 1 from information_schema.tables as t join information_schema.engines as e on e.engine = t.engine
-      where t.table_schema = ${bind(schema)} and t.table_name = ${bind(table)} and e.transactions = 'NO'`);
+      where t.table_schema = ${bind(schema)} and t.table_name = ${bind(bareName)} and e.transactions = 'NO'`);
     return found.length === 0;
   }
 
