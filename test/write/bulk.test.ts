@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import { ConstraintError, PersistenceFailedError, QueryError } from 'partitionable';
 import { beforeEach, expect, test } from 'vitest';
+import { raceOptions } from '../production/together.js';
 import { eachEngine } from '../support/database.js';
 import { on, rowsOf, valuesOf, writes } from './support.js';
 
@@ -253,11 +254,12 @@ eachEngine('findOrCreate', (db) => {
           .get('Stock')
           .rulesChecker()
           .add(orm.get('Stock').rulesChecker().isUnique(['sku']));
+    const options = await raceOptions(db);
     for (const sku of ['a', 'b', 'c']) {
       const found = await Promise.all(
         times(12, (i) => {
           const call = () => orms[i % 3].get('Stock').findOrCreate({ sku });
-          return how === 'in transactions' ? orms[i % 3].transactional(call) : call();
+          return how === 'in transactions' ? orms[i % 3].transactional(call, options) : call();
         }),
       );
       expect(new Set(found.map(({ id }) => id)).size).toBe(1);
