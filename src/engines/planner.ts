@@ -35,6 +35,11 @@ export abstract class Planner {
     return sql`not exists (select 1 ${rows})`;
   }
 
+  /** One of hundreds of conditions such as `id <> 1`, for a planner that would spend too long on their ranges. */
+  oneOfManyNegations(condition: Sql): Sql {
+    return condition;
+  }
+
   /** A condition that repeats `rank <= end`, for a planner that takes it to keep far more rows than it does. */
   hintFewRows?(rank: Sql, end: number): Sql;
 

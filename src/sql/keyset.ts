@@ -1,6 +1,6 @@
 import type { Range } from '../engines/syntax.js';
 import type { Stored } from '../schema/decode.js';
-import { and, join, or, type Sql, sql, text } from './fragment.js';
+import { and, join, or, type Sql, sql, text, TRUE } from './fragment.js';
 import { dropsRows, flatten, nest, subquery, viewOf } from './nesting.js';
 import {
   endOf,
@@ -26,11 +26,12 @@ export function boundPosition({ dialect, order }: Select, values: readonly Store
   });
 }
 
+/** Each range repeats the columns before it, so their size grows with the square of the sort's. */
+const MOST_RANGED = 16;
+
 /** Conditions that between them match each row after a position once, in order. Each is one range of a sort index. */
 export function rangesAfter({ dialect, order }: Select, position: Position): Sql[] {
-  const ranges: Sql[] = [];
-  const equal: Sql[] = [];
-  order.forEach((item, i) => {
+  const tests = order.map((item, i) => {
     const { sql: subject, column, nullable } = item.term;
     const nullsFirst = nullsComeFirst(dialect, item);
     const value = position[i];
@@ -38,10 +39,23 @@ export function rangesAfter({ dialect, order }: Select, position: Position): Sql
     if (value !== null) later.push(dialect.values.comparePosition(subject, column, item.descending ? '<' : '>', value));
     if (value !== null && nullable && !nullsFirst) later.push(sql`${subject} is null`);
     if (value === null && nullsFirst) later.push(sql`${subject} is not null`);
-    ranges.unshift(...later.map((condition) => sql`(${and([...equal, condition])})`));
-    equal.push(value === null ? sql`${subject} is null` : dialect.values.comparePosition(subject, column, '=', value));
+    const equal =
+      value === null ? sql`${subject} is null` : dialect.values.comparePosition(subject, column, '=', value);
+    return { later, equal };
   });
-  return ranges;
+  const ranged = tests.slice(0, MOST_RANGED);
+  if (tests.length > MOST_RANGED) {
+    // The first of the other columns that differs from the position decides.
+    const cases = tests
+      .slice(MOST_RANGED)
+      .map(({ later, equal }) => sql`when ${or(later)} then 1 when case when ${equal} then 1 end is null then 0`);
+    ranged.push({ later: [sql`case ${join(cases, ' ')} else 0 end = 1`], equal: TRUE });
+  }
+  const equals = ranged.map(({ equal }) => equal);
+  return ranged
+    .map(({ later }, i) => later.map((one) => sql`(${and([...equals.slice(0, i), one])})`))
+    .reverse()
+    .flat();
 }
 
 /** The condition that a row comes before a position. */
@@ -60,14 +74,9 @@ export function limited(whole: Select, range: RowRange, position?: Position): [S
     // MariaDB sorts all the rest of a list where a column must be NULL, unless an OR that never holds hides that.
     if (dialect.planner.seeksThroughOr && position.includes(null))
       ranges.push(sql`${select.order[position.indexOf(null)].term.sql} < null`);
-    if (
-      ranges.length < 2 ||
-      dialect.planner.seeksThroughOr ||
-      end === undefined ||
-      withTies ||
-      select !== whole ||
-      whole.lock
-    ) {
+    const isSimple =
+      end !== undefined && !withTies && select === whole && !whole.lock && position.length <= MOST_RANGED;
+    if (ranges.length < 2 || dialect.planner.seeksThroughOr || !isSimple) {
       select = narrowed(select, or(ranges));
     } else {
       // With an OR the engine would walk the index from the top, and later pages would cost ever more.

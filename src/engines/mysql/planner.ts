@@ -32,6 +32,11 @@ export class MysqlPlanner extends Planner {
     return this.version.isMaria && hasSubquery ? sql`(select 1 ${rows} limit 1) is null` : super.notExists(rows, false);
   }
 
+  /** MariaDB takes a gigabyte and many seconds to work out the ranges that 10,000 of them leave. */
+  override oneOfManyNegations(condition: Sql): Sql {
+    return sql`coalesce(${condition})`;
+  }
+
   async explain(run: Run, statement: Sql): Promise<string[]> {
     const rows = await run<object>(sql`explain ${statement}`);
     return rows.map((row) =>

@@ -49,7 +49,9 @@ function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): vo
     const reason = feeds(plan, attachment) && reasonToSeek(load, partition);
     if (!reason) continue;
     const member: Member = {
-      statement: listFormFor(partition, MANY)!.statement(keysOfMember(from, attachment.keyAt)),
+      statement: listFormFor(partition, MANY)!.statement(
+        keysOfMember(plan.select.dialect, from, attachment.keyAt, load.link.sourceKey),
+      ),
       width: partition.select.columns.length,
       mostRows: members[from].mostRows * (partition.range.limit ?? Infinity),
       presentAt: load.foreignKeyAt![0],
@@ -76,9 +78,9 @@ export function combinedWith(root: Plan, statement: Sql): FirstStatement | undef
   const combined: CombinedLoad[] = [];
   // One parent gets a plain LIMIT, unless `get()` or `first()` can save a round trip.
   const pays = mostRows > 1 || (root.range.limit === 1 && dialect.values.enforcesTypes);
-  // For anyone else's driver, keys may be cast to text. A user's WITH stays on top.
-  if (dialect.planner.keepsRows && dialect.ownsDriver && pays && ctes.length === 0 && !root.isContinued)
-    addMembers(root, members, combined);
+  // Someone else's SQLite, such as D1, may allow only a few branches in a UNION ALL. A user's WITH stays on top.
+  const canCombine = dialect.planner.keepsRows && (dialect.ownsDriver || dialect.values.enforcesTypes);
+  if (canCombine && pays && ctes.length === 0 && !root.isContinued) addMembers(root, members, combined);
   if (combined.length === 0) return undefined;
   const { statement: whole, offsets, split } = combine(dialect, members);
   const plans = [root, ...combined.map(({ load }) => load.plan)];

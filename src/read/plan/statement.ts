@@ -4,6 +4,7 @@ import type { Prepared } from '../prepare/prepared.js';
 import { ConditionParser } from '../../model/query/conditions.js';
 import type { Selected } from '../../model/query/fields.js';
 import { withoutLiterals } from '../../sql/outline.js';
+import { checkJoinCount } from '../../model/query/limits.js';
 import { Resolver } from '../../model/query/resolver.js';
 import {
   ALL_ROWS,
@@ -75,6 +76,7 @@ export class Statement {
     this.from = new FromClause(root, setting.subqueriesOf(sources));
     const selected = selectedIn(root, this.from, used);
     this.from.build(link);
+    checkJoinCount(this.from.joins.length, path);
     this.foreignKey = link ? this.from.first.columns(link.childKey) : [];
 
     const resolver = new Resolver(root.source, path, 'alias', used);

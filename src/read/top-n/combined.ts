@@ -1,5 +1,6 @@
 import type { Dialect } from '../../engines/dialect.js';
 import { keyName, KEYS } from '../../engines/keys.js';
+import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/types.js';
 import { EMPTY, join, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 
@@ -35,8 +36,17 @@ const nameOf = (member: number): SqlText => text(`_level${member}`);
 const nulls = (count: number): Sql[] => new Array<Sql>(count).fill(text('null'));
 
 /** A key list of the columns at these positions of a member. */
-export function keysOfMember(member: number, keyAt: readonly number[]): Sql {
-  const fields = keyAt.map((at, i) => sql`_${text(at)} as ${keyName(i)}`);
+export function keysOfMember(
+  { values }: Dialect,
+  member: number,
+  keyAt: readonly number[],
+  key: readonly Column[],
+): Sql {
+  const fields = keyAt.map((at, i) => {
+    const name = text(`_${at}`);
+    // For anyone else's driver, a bigint is read as text.
+    return sql`${values.read(name, key[i]) === name ? name : sql`cast(${name} as bigint)`} as ${keyName(i)}`;
+  });
   return sql`(select ${join(fields)} from ${nameOf(member)}) as ${KEYS}`;
 }
 
@@ -65,7 +75,9 @@ function sideBySide(members: readonly Member[]): Combined {
   for (let i = 1; i < members.length; i++) {
     offsets.push(offsets[i - 1] + members[i - 1].width);
     const before = i === 1 ? nameOf(0) : sql`(${statement}) as _levels`;
-    statement = sql`select *, ${join(nulls(members[i].width))} from ${before} union all select ${join(nulls(offsets[i]))}, * from ${nameOf(i)}`;
+    // A driver that gives rows as objects needs a name for each column.
+    const padding = nulls(members[i].width).map((value, at) => sql`${value} as _${text(offsets[i] + at)}`);
+    statement = sql`select *, ${join(padding)} from ${before} union all select ${join(nulls(offsets[i]))}, * from ${nameOf(i)}`;
   }
   function split(rows: Stored[][]): Stored[][][] {
     const lists = members.map((): Stored[][] => []);
