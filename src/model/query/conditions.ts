@@ -16,6 +16,9 @@ const OPERATORS = ['=', '!=', '<>', '<', '<=', '>', '>=', 'IS', 'IS NOT'].concat
   ['IN', 'LIKE', 'ILIKE', 'BETWEEN'].flatMap((word) => [word, `NOT ${word}`]),
 );
 
+/** Past this many in one clause, negations are of no use to an index. */
+const MOST_PLANNED_NEGATIONS = 500;
+
 /** A column that a top-level condition pins to one value, which is a constant unless `to` is set. */
 export interface Equality {
   term: Term;
@@ -25,6 +28,7 @@ export interface Equality {
 /** Turns conditions into SQL. */
 export class ConditionParser {
   readonly equalities: Equality[] = [];
+  #negations = 0;
 
   constructor(private readonly resolver: Resolver) {}
 
@@ -46,12 +50,19 @@ export class ConditionParser {
     const { kind } = condition;
     const parts = condition.parts.map((part) => this.#sqlOf(part, isCertain && kind === 'AND'));
     if (kind === 'OR') return parts.includes(TRUE) ? TRUE : or(parts);
-    return kind === 'AND' ? all(parts) : all(parts) === FALSE ? TRUE : sql`not (${and(parts)})`;
+    return kind === 'AND' ? all(parts) : all(parts) === FALSE ? TRUE : this.#negation(sql`not (${and(parts)})`);
+  }
+
+  #negation(condition: Sql): Sql {
+    const { planner } = this.resolver.source.dialect;
+    return ++this.#negations > MOST_PLANNED_NEGATIONS ? planner.oneOfManyNegations(condition) : condition;
   }
 
   #comparison({ key, name, subject: term, operator, value }: Comparison<Term>, isCertain: boolean): Sql {
     if (!term) throw this.#unknown(key, name);
-    if (operator.startsWith('NOT ')) return sql`not (${this.#compare(term, operator.slice(4), value, key)})`;
+    if (operator.startsWith('NOT '))
+      return this.#negation(sql`not (${this.#compare(term, operator.slice(4), value, key)})`);
+    if (operator === '<>') return this.#negation(this.#compare(term, operator, value, key));
     const node = nodeOf(value);
     const to = node && this.resolver.expression(node);
     if (isCertain && operator === '=' && value !== null) this.equalities.push({ term, to });
