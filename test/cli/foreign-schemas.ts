@@ -6,7 +6,8 @@ const KEY = 'integer not null primary key';
 export function references(db, keys) {
   return Object.entries(keys).map(([column, target]) => {
     const [, table, to, action] = /^(.+)\.(\w+)(?: (.+))?$/.exec(target);
-    const rule = action ? ` on delete ${action}` : '';
+    // SQL Server has no RESTRICT, and its default does the same.
+    const rule = action && !(db.engine === 'mssql' && action === 'restrict') ? ` on delete ${action}` : '';
     return `foreign key (${db.quote(column)}) references ${db.quote(table)} (${db.quote(to)})${rule}`;
   });
 }

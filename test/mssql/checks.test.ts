@@ -15,8 +15,23 @@ test.each([
   ['select a from t order by t."a" desc, t."a"', 'one column twice in ORDER BY'],
   ['select a from t order by (@1)', 'a constant in ORDER BY'],
   ['select a from t where a in (with c as (select 1 as a) select a from c)', 'a nested WITH'],
+  ['merge into t with (holdlock) using (values (null), (null)) as n (a)', 'a column of bare NULLs, which is an int'],
+  ['merge into t with (holdlock) using (values (1), (default)) as n (a)', 'DEFAULT outside an INSERT'],
+  ['merge into t using (values (1)) as n (a)', 'a MERGE that two callers can both insert by'],
+  ['merge into t with (holdlock) when matched then update set "id" = 1 when not matched', 'an update of an identity'],
+  ['insert into t (a) values (@1), (@2)', 'text and numbers in one column'],
+  [
+    'insert into t (a) values (cast(1 as decimal(19, 1))), (cast(1 as decimal(38, 30)))',
+    'decimals that round each other',
+  ],
+  ['insert into t (a) values (@1), (cast(@3 as varchar(8000)))', 'long text that Unicode text beside it cuts'],
+  ['select a from t where a < @4', 'a float as text'],
+  ['create table t (a int references u (a) on delete restrict)', 'ON DELETE RESTRICT'],
+  ['insert into t output inserted.a into @i default values', 'OUTPUT with DEFAULT VALUES'],
+  ['set identity_insert t on; insert into t (id) values (1)', 'IDENTITY_INSERT left on'],
 ])('the stand-in refuses %s', (statement, problem) => {
-  expect(problemsOf(statement)).toEqual([problem]);
+  const parameters = ['é', 5, 'a'.repeat(4001), '1e+300'];
+  expect(problemsOf(statement, parameters, new Map([['t', '"id"']]))).toEqual([problem]);
 });
 
 test('the stand-in takes 2,098 parameters and no more', () => {

@@ -26,10 +26,7 @@ export function readComputedPosition(expression: Sql): Sql {
 type NameRow = TableRow & Record<'column_name' | 'declared_table' | 'declared_column', string>;
 
 /** Its `sys` views have names in lower case, and cut to 63 bytes. `information_schema` has them as they were declared. */
-export async function withDeclaredNames(
-  run: Run,
-  { columns, indexes, foreignKeys }: CatalogRows,
-): Promise<CatalogRows> {
+export async function withDeclaredNames(run: Run, catalog: CatalogRows): Promise<CatalogRows> {
   const rows = await run<NameRow>(sql`
     select schema_name(t.schema_id) as schema_name, t.name as table_name, col_name(t.object_id, c.ordinal_position) as column_name,
       c.table_name as declared_table, c.column_name as declared_column
@@ -42,9 +39,10 @@ export async function withDeclaredNames(
     return found ? { ...row, table_name: found.declared_table, column_name: found.declared_column } : row;
   };
   return {
-    columns: columns.map(declared),
-    indexes: indexes.map(declared),
-    foreignKeys: foreignKeys.map((key) => {
+    ...catalog,
+    columns: catalog.columns.map(declared),
+    indexes: catalog.indexes.map(declared),
+    foreignKeys: catalog.foreignKeys.map((key) => {
       const target = declared({
         schema_name: key.target_schema,
         table_name: key.target_table,

@@ -6,6 +6,8 @@ const LOST_RACE = new Set<unknown>([1205, 3960, 41301, 41302, 41305, 41325]);
 const LOCKED = 1222;
 /** An unknown column or table, and a table that has changed since the statement was compiled. */
 const UNKNOWN_NAME = new Set<unknown>([207, 208, 213, 2801, 4104]);
+/** Too many tables, columns or levels of nesting for one statement. */
+const TOO_LARGE = new Set<unknown>([106, 191, 1056, 4414, 8621, 8623, 8632]);
 /** Babelfish has one number for every error that it does not translate. */
 const UNTRANSLATED = 33_557_097;
 
@@ -15,6 +17,7 @@ export const faults: Faults = {
     if (code === 'ETIMEOUT' || code === 'ECANCEL') return 'timeout';
     if (LOST_RACE.has(number) || number === LOCKED || words.startsWith('could not serialize')) return 'conflict';
     if (UNKNOWN_NAME.has(number) || /^(column|relation) .* does not exist/.test(words)) return 'schema';
+    if (TOO_LARGE.has(number)) return 'tooLarge';
     return code === 'ESOCKET' || code === 'ECLOSE' || code === 'EINVALIDSTATE' ? 'connection' : undefined;
   },
 

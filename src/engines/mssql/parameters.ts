@@ -55,7 +55,7 @@ function typeFor(values: readonly Stored[], column: Column | undefined): string 
 
 /** In a VALUES list, a column of bare NULLs is an int, which does not convert to a date or a UUID. */
 export function nullFor(column: Column | undefined): Sql {
-  if (!column?.nativeType || column.storedType === 'integer') return text('null');
+  if (!column?.nativeType) return text('null');
   // The least of the text types leaves the others in its list as they are.
   return sql`cast(null as ${text(column.storedType === 'string' ? 'varchar(1)' : column.nativeType)})`;
 }

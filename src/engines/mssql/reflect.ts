@@ -61,7 +61,7 @@ const TABLE = sql`schema_name(t.schema_id) as schema_name, t.name as table_name`
 
 export async function reflect(run: Run): Promise<CatalogRows> {
   // A login without VIEW DEFINITION sees that there is a default, but not what it is. A graph's hidden columns cannot be read.
-  const columns = await run<ColumnRow>(sql`
+  const columns = await run<ColumnRow & { is_intercepted: number }>(sql`
     select ${TABLE}, case when t.object_id = object_id(quotename(t.name)) then 1 else 0 end as is_default_schema,
       case when t.type = 'V' then 'view' else 'table' end as table_kind, c.name as column_name, y.name as base_type,
       case when y.name in ('text', 'ntext', 'image') or c.max_length < 0 then -1
@@ -71,7 +71,11 @@ export async function reflect(run: Run): Promise<CatalogRows> {
       c.is_identity as is_auto,
       case when c.is_computed = 1 or c.generated_always_type > 0 or y.name = 'timestamp' or c.graph_type is not null
         then 1 else 0 end as is_generated,
-      c.collation_name as cast_to, cast(collationproperty(c.collation_name, 'CodePage') as int) as code_page
+      c.collation_name as cast_to, cast(collationproperty(c.collation_name, 'CodePage') as int) as code_page,
+      case when t.object_id in (
+        select g.parent_id from sys.triggers as g join sys.trigger_events as e on e.object_id = g.object_id
+        where g.is_instead_of_trigger = 1 and g.is_disabled = 0 and e.type_desc = 'INSERT'
+      ) then 1 else 0 end as is_intercepted
     from sys.objects as t
     join sys.columns as c on c.object_id = t.object_id
     cross apply (select coalesce(type_name(c.system_type_id), type_name(c.user_type_id)) as name) as y
@@ -100,5 +104,6 @@ export async function reflect(run: Run): Promise<CatalogRows> {
     join sys.objects as t on t.object_id = k.parent_object_id
     order by k.constraint_object_id, k.constraint_column_id`);
 
-  return { columns: columns.map((row) => ({ ...row, native_type: nativeType(row) })), indexes, foreignKeys };
+  const triggers = columns.flatMap((row) => (row.is_intercepted ? [{ ...row, kind: 'before' as const }] : []));
+  return { columns: columns.map((row) => ({ ...row, native_type: nativeType(row) })), indexes, foreignKeys, triggers };
 }

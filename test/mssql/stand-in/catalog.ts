@@ -16,7 +16,8 @@ const COLUMNS = `
     (a.attidentity <> '')::int as is_auto, (base = 'timestamp')::int as is_generated,
     case when a.atttypid::regtype::text = 'citext' then 'Latin1_General_CI_AS'
       when base ~ 'char|text' then 'Latin1_General_BIN2' end as cast_to,
-    case when base ~ 'char|text' then 1252 end as code_page
+    case when base ~ 'char|text' then 1252 end as code_page,
+    (obj_description(t.oid) = 'instead of insert')::int as is_intercepted
   from ${TABLES}
   join pg_attribute a on a.attrelid = t.oid and a.attnum > 0 and not a.attisdropped
   left join pg_attrdef d on d.adrelid = t.oid and d.adnum = a.attnum,

@@ -1,4 +1,4 @@
-// What SQL Server refuses although Microsoft's parser accepts it.
+// What SQL Server or Babelfish refuses, or silently gets wrong, although Microsoft's parser accepts it.
 
 const MOST_PARAMETERS = 2098;
 
@@ -26,13 +26,52 @@ function columnNames(select) {
   return listOf(list).map((item) => /(?:\bas |^|\.)("\w+"|[a-z_]\w*|\*)$/i.exec(item)?.[1].replaceAll('"', ''));
 }
 
-export function problemsOf(statement, parameters = []) {
+/** The cells of one column of a VALUES list are converted to a common type, as those of a UNION are. */
+function problemOfCells(cells, parameters, isDerived) {
+  const valueOf = (cell) => parameters[/@(\d+)/.exec(cell)?.[1] - 1];
+  const bare = cells.filter((cell) => /^@\d+$/.test(cell)).map((cell) => typeof valueOf(cell));
+  const sizes = cells.flatMap((cell) =>
+    cell.match(/ as decimal\((\d+), (\d+)\)\)$/) ? [cell.match(/\d+/g).slice(-2)] : [],
+  );
+  const digits = Math.max(...sizes.map(([all, scale]) => all - scale)) + Math.max(...sizes.map(([, scale]) => scale));
+  const hasLongVarchar = cells.some((cell) => cell.includes(' as varchar(') && valueOf(cell)?.length > 4000);
+  if (isDerived && cells.every((cell) => cell === 'null')) return 'a column of bare NULLs, which is an int';
+  if (isDerived && cells.includes('default')) return 'DEFAULT outside an INSERT';
+  if (bare.includes('string') && bare.some((type) => type !== 'string')) return 'text and numbers in one column';
+  if (digits > 38) return 'decimals that round each other';
+  if (hasLongVarchar && bare.includes('string')) return 'long text that Unicode text beside it cuts';
+}
+
+/** @param identities The name of each table's identity column, both quoted. */
+export function problemsOf(statement, parameters = [], identities = new Map()) {
   const levels = levelsOf(statement);
   const inside = (text) => text.replaceAll(/\{(\d+)\}/g, (_all, i) => `(${inside(levels[i])})`);
   const problems = parameters.length > MOST_PARAMETERS ? ['too many parameters'] : [];
   const refuse = (isBroken, problem) => isBroken && problems.push(problem);
 
+  const [, merged, assignments] = /\bmerge into (\S+) .* then update set (.*) when not matched/s.exec(statement) ?? [];
+  refuse(assignments?.includes(`${identities.get(merged)} = `), 'an update of an identity');
+  refuse(/\bmerge into \S+ (?!with \(holdlock\))/.test(statement), 'a MERGE that two callers can both insert by');
+  refuse(/\bon delete restrict\b/.test(statement), 'ON DELETE RESTRICT');
+  refuse(/ output .* default values/.test(statement), 'OUTPUT with DEFAULT VALUES');
+  refuse(
+    /identity_insert \S+ on/.test(statement) && !/identity_insert \S+ off/.test(statement),
+    'IDENTITY_INSERT left on',
+  );
+  for (const [, n] of statement.matchAll(/(?<!cast\()@(\d+)\b/g))
+    refuse(typeof parameters[n - 1] === 'string' && /^-?[\d.]+e\+\d+$/.test(parameters[n - 1]), 'a float as text');
+
   levels.forEach((level, i) => {
+    const tuples = /\bvalues ((?:\{\d+\}(?:, )?)+)/.exec(level)?.[1].match(/\d+/g) ?? [];
+    const rows = tuples.map((at) => listOf(levels[at]).map(inside));
+    for (const at of rows[0]?.keys() ?? []) {
+      const problem = problemOfCells(
+        rows.map((row) => row[at]),
+        parameters,
+        level.startsWith('values'),
+      );
+      refuse(problem, problem);
+    }
     const isNested = i < levels.length - 1;
     const hasTop = /\bselect top\b/.test(level);
     const hasOffset = /\boffset \S+ rows/.test(level);

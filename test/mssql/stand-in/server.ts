@@ -27,7 +27,7 @@ function violationOf({ code, constraint, table, column }) {
 
 export const PASSWORD = 'p@ss/w0rd';
 
-async function openSession(url, onStatement) {
+async function openSession(url, onStatement, audited) {
   const client = new pg.Client({ connectionString: url, types: AS_TEXT, options: '-c timezone=UTC' });
   await client.on('error', () => {}).connect();
   let inTransaction = false;
@@ -59,10 +59,17 @@ async function openSession(url, onStatement) {
     async run(statement, parameters) {
       const translation = onStatement(statement, parameters).replace(/xact_state\(\)/i, Number(inTransaction));
       const { fields, rows, rowCount } = await query(translation);
+      const changed = /^(?:update|delete) /.test(statement) && [...audited].some((table) => statement.includes(table));
+      // A trigger's INSERT has a count of its own, even where the statement found no row.
+      const earlierCounts = changed ? [1] : [];
       if (statement.endsWith('; select @@rowcount as n'))
-        return { columns: [{ name: 'n', type: 'int' }], rows: [[rowCount]] };
+        return {
+          columns: [{ name: 'n', type: 'int' }],
+          rows: [[rowCount]],
+          earlierCounts: [...earlierCounts, rowCount],
+        };
       const columns = fields.map(({ name, dataTypeID }) => ({ name, type: TYPES[dataTypeID] ?? 'text' }));
-      return { columns, rows, count: rowCount ?? 0 };
+      return { columns, rows, count: rowCount ?? 0, earlierCounts };
     },
     cancel: () => onPostgres(url, `select pg_cancel_backend(${client.processID})`),
     close: () => client.end(),
@@ -78,12 +85,21 @@ export async function onPostgres(url, statement) {
 /** `statements` collects all that it is sent. */
 export async function startStandIn(postgresUrl, version = '14.0.3456.2') {
   const statements = new Set();
+  const identities = new Map();
+  const audited = new Set();
 
   function translate(statement, parameters) {
     statements.add(statement);
-    const problems = problemsOf(statement, parameters);
+    const problems = problemsOf(statement, parameters, identities);
     if (problems.length > 0) throw new Error(`SQL Server would refuse ${problems.join(' and ')}.`);
     if (statement.startsWith('drop database')) return `${statement} with (force)`;
+    const [, created, identity] = /^create table (\S+) \((?:.*?("\w+") \w+ identity)?/.exec(statement) ?? [];
+    identities.set(created, identity);
+    audited.delete(created);
+    // A trigger is only noted, and its body never runs.
+    const [, triggered, timing] = /^create trigger \w+ on (\S+) (after|instead of insert)/.exec(statement) ?? [];
+    if (timing === 'after') audited.add(triggered);
+    if (triggered) return `comment on table ${triggered} is '${timing}'`;
     const needsCitext = /^create table .* collate \w+_CI_/.test(statement);
     const translation = catalogQuery(statement, version) ?? toPostgres(statement, parameters);
     return needsCitext ? `create extension if not exists citext; ${translation}` : translation;
@@ -91,7 +107,7 @@ export async function startStandIn(postgresUrl, version = '14.0.3456.2') {
 
   const { port, close } = await serveTds(({ user, password, database }) => {
     if (password !== PASSWORD) throw { number: 18_456, message: `Login failed for user '${user}'.` };
-    return openSession(Object.assign(new URL(postgresUrl), { pathname: `/${database}` }).href, translate);
+    return openSession(Object.assign(new URL(postgresUrl), { pathname: `/${database}` }).href, translate, audited);
   });
   const url = `mssql://sa:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}${new URL(postgresUrl).pathname}?encrypt=false`;
   return { url, statements, close };

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
-import { TestDatabase } from '../../support/database.js';
+import { eachEngine, TestDatabase } from '../../support/database.js';
 import { parser, syntaxErrors } from './parser.js';
 import { startStandIn } from './server.js';
 
@@ -23,4 +23,10 @@ export function onStandIn(title, declare) {
     });
     declare(db);
   });
+}
+
+/** Declares a suite on the server of TEST_MSSQL_URL, or else on the stand-in. */
+export function onSqlServer(title, declare) {
+  if (process.env.TEST_MSSQL_URL) eachEngine(title, declare, ['mssql']);
+  else onStandIn(title, declare);
 }

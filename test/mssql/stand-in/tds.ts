@@ -40,14 +40,15 @@ const COLUMN_TYPES = {
   ],
 };
 
-function resultTokens({ columns = [], rows = [], count = rows.length }) {
+function resultTokens({ columns = [], rows = [], count = rows.length, earlierCounts = [] }) {
+  const start = bytes(...earlierCounts.map((earlier) => done(DONE.more | DONE.count, earlier, 0xff)));
   const end = bytes(done(DONE.more | DONE.count, count, 0xff), done(0, 0, 0xfe));
-  if (columns.length === 0) return end;
+  if (columns.length === 0) return bytes(start, end);
   const types = columns.map(({ type }, i) => COLUMN_TYPES[type](rows.map((row) => row[i])));
   const header = columns.map(({ name }, i) => bytes(int(0, 4), int(1, 2), types[i][0], string(name)));
   const field = (value, i) => (value === null ? (types[i][2] ?? 0) : types[i][1](value));
   const body = Buffer.concat(rows.map((row) => bytes(0xd1, ...row.map(field))));
-  return bytes(0x81, int(columns.length, 2), ...header, body, end);
+  return bytes(start, 0x81, int(columns.length, 2), ...header, body, end);
 }
 
 function transactionToken(step) {
