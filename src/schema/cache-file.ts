@@ -86,7 +86,7 @@ const COLUMN: Check = objectOf<ColumnDescription>(
     operators: listOf(text, 5),
     labels: listOf(text),
     item: (item) => COLUMN(item),
-    sample: objectOf<Omit<Sample, 'strays'>>({ form: FORM, isZeroOrOne: flag, hasMixedCase: flag, keepsCase: flag }),
+    sample: objectOf<Sample>({ strays: oneOf([]), form: FORM, isZeroOrOne: flag, hasMixedCase: flag, keepsCase: flag }),
   },
   'name',
   'nativeType',
@@ -116,7 +116,7 @@ const FOREIGN_KEY = objectOf(
 
 const TABLE = objectOf<TableDescription>(
   {
-    ...{ name: text, schema: text, partitionOf: text, isQualified: flag, isRemote: flag },
+    ...{ name: text, schema: text, partitionOf: text, isQualified: flag, isRemote: flag, lacksTransactions: flag },
     kind: oneOf(TABLE_KINDS),
     triggers: listOf(oneOf(TRIGGERS)),
     columns: listOf(COLUMN, 1),

@@ -127,6 +127,8 @@ export interface ReflectedTable {
   readonly partitionOf: string | null;
   /** Whether it, or a partition at any depth, is a foreign table. */
   readonly isRemote: boolean;
+  /** False for a table of MySQL whose storage engine has no transactions, such as MyISAM. */
+  readonly canRollBack: boolean;
   readonly triggers: readonly Trigger[];
   readonly columns: Column[];
   readonly primaryKey: readonly string[];

@@ -70,6 +70,7 @@ export interface TableDescription {
   kind: TableKind;
   partitionOf?: string;
   isRemote?: boolean;
+  lacksTransactions?: boolean;
   triggers?: Trigger[];
   columns: ColumnDescription[];
   indexes?: IndexDescription[];

@@ -23,6 +23,7 @@ export interface TableRow {
 export interface ColumnRow extends TableRow {
   is_default_schema: Loose;
   table_kind: TableKind;
+  lacks_transactions?: Loose;
   /** The table that this one is a partition of. */
   parent_schema?: string | null;
   parent_name?: string | null;
@@ -149,7 +150,13 @@ export function describeSchema(rows: CatalogRows, naming: Naming): SchemaDescrip
     const { schema_name: schema, table_name: name, table_kind: kind, is_default_schema: isDefault } = group[0];
     const isQualified = !flag(isDefault);
     const place = { schema: naming.ownSchema !== undefined && !isQualified ? undefined : schema, isQualified };
-    tables.set(keyOf(schema, name), { name, ...place, kind, columns: group.map(describeColumn) });
+    tables.set(keyOf(schema, name), {
+      name,
+      ...place,
+      kind,
+      lacksTransactions: flag(group[0].lacks_transactions),
+      columns: group.map(describeColumn),
+    });
   }
   const owner = (row: TableRow): TableDescription | undefined => tables.get(keyOf(row.schema_name, row.table_name));
   const hasColumn = (table: TableDescription, name: string | null): boolean =>

@@ -154,6 +154,7 @@ export function tablesOf(
       isView: kind === 'view',
       partitionOf: table.partitionOf ?? null,
       isRemote: table.isRemote ?? false,
+      canRollBack: !table.lacksTransactions,
       triggers: table.triggers ?? [],
       get columns() {
         return columns();

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 
 const DEBIAN_POSTGRES = '/usr/lib/postgresql';
 const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => Number(b) - Number(a)) : [];
@@ -9,7 +9,7 @@ const folders = [
   '/usr/sbin',
 ];
 
-export const pathOf = (program) => folders.map((folder) => join(folder, program)).find((path) => existsSync(path));
+export const pathOf = (program) => folders.map((folder) => resolve(folder, program)).find((path) => existsSync(path));
 
 function firstMissing(...programs) {
   const missing = programs.find((program) => !pathOf(program));

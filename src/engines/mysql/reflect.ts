@@ -89,8 +89,12 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
   const named = sql`table_schema as schema_name, table_name as table_name`;
   const inScope = within(sql`table_schema`);
 
-  const tableRows = await run<TableRow & { table_type: string; row_count: number | null }>(sql`
-    select ${named}, table_type as table_type, table_rows as row_count from information_schema.tables where ${inScope}`);
+  const tableRows = await run<
+    TableRow & { table_type: string; row_count: number | null; lacks_transactions: number | null }
+  >(sql`
+    select ${named}, table_type as table_type, table_rows as row_count,
+      engine in (select engine from information_schema.engines where transactions = 'NO') as lacks_transactions
+    from information_schema.tables where ${inScope}`);
   const tables = new Map(tableRows.map((row) => [tableOf(row), row]));
 
   const columnRows = await run<ColumnRow & { extra: string; privileges: string; generated_as: string | null }>(sql`
@@ -106,6 +110,7 @@ export async function reflect(run: Run, wantedSchemas: string[], isMaria: boolea
   const columns = columnRows.map((row): typeof row => ({
     ...row,
     table_kind: tables.get(tableOf(row))?.table_type === 'VIEW' ? 'view' : 'table',
+    lacks_transactions: tables.get(tableOf(row))?.lacks_transactions,
     labels: row.base_type === 'enum' ? labelsOf(row.native_type) : undefined,
     // TEXT and BLOB report the bytes they can hold, which is no length to show in a form.
     max_length: /char|binary/.test(row.base_type) ? row.max_length : null,
