@@ -198,7 +198,18 @@ eachEngine('conditions that name the source', (db) => {
     expect(await Shown.find().count()).toBe(all.length);
     expect(await Shown.updateAll({ subject_type: 'article' }, { 'votes >=': 0 })).toBe(all.length);
     expect(await Tags.find().count()).toBe(articles.flatMap(tagsOf).length);
-    expect(await orm.get('Comments').Photos.find().count()).toBe(3);
+    const { Articles } = orm.get('Comments').addScope('none', () => ({ id: 0 }));
+    expect(await Articles.find().count()).toBe(3);
+    expect(await Articles.updateAll({ kind: sql`kind` }, { 'id >': 0 })).toBe(3);
+  });
+
+  test("see only the sources within the scopes, in an association's own calls", async () => {
+    const orm = await db.connect(tables);
+    const table = orm.get('Articles').addScope('first', () => ({ id: 1 }));
+    expect(await table.Shown.find().count()).toBe(shown(articles[0]).length);
+    expect(await table.Shown.updateAll({ subject_type: 'article' }, { 'votes >=': 0 })).toBe(shown(articles[0]).length);
+    const lifted = await table.find().withoutScope('first').orderBy('id').contain('Shown').toArray();
+    expect(lifted.map((row) => ids(row.shown))).toEqual(articles.map(shown).map(ids));
   });
 
   test('leave the alias to a table that the finder joins', async () => {

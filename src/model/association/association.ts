@@ -24,7 +24,7 @@ import { forward } from './forwarding.js';
 import { asKey, KeyChoice, type KeyQuestion, namesOf } from './keys.js';
 import { type Key, KnownLink, type Link } from './link.js';
 import { AssociationSettings, type ClassName } from './settings.js';
-import { conditionsFor, tieToSource } from './source-conditions.js';
+import { conditionsFor, conditionsOnStored, tieToSource } from './source-conditions.js';
 
 export type { Key, Link } from './link.js';
 export type { AssociationOptions } from './settings.js';
@@ -125,7 +125,7 @@ export abstract class Association extends AssociationSettings {
     // The table refuses empty conditions, and would no longer see them as empty once ours were added.
     if (options?.all !== true && isEmpty(this.getTarget(), conditions)) return {};
     const query = this._query(this._path, false);
-    tieToSource(this, query, () => conditionsFor(this));
+    this.#tieToAnySource(query);
     const { conditions: own, joins, matching, having, limit, offset, page } = query._state;
     if (joins.length + matching.length + having.length > 0 || (limit ?? offset ?? page) !== undefined)
       this._refuse(`${method}() cannot obey a finder that joins, groups or limits. Call it on the target's table.`);
@@ -275,10 +275,18 @@ export abstract class Association extends AssociationSettings {
     return query;
   }
 
-  /** @internal Runs after the listeners. A belongsTo gives every row that could be referred to, whatever the source. */
+  /** @internal Runs after the listeners. */
   protected _finish(query: Query): void {
-    if (this._via()) return;
-    tieToSource(this, query, () => (this._kind === 'belongsTo' ? splitConditions(this).target : conditionsFor(this)));
+    if (!this._via()) this.#tieToAnySource(query);
+  }
+
+  /** A belongsTo gives every row that could be referred to. The other kinds give the rows that some source has. */
+  #tieToAnySource(query: Query): void {
+    tieToSource(this, query, () => {
+      if (this._kind === 'belongsTo') return splitConditions(this).target;
+      const isForWrite = query._state.skipsListeners;
+      return isForWrite ? conditionsFor(this) : conditionsOnStored(this, this.getSource()._scopes.conditions());
+    });
   }
 
   /** @internal Whether its conditions name the source, as `{ 'Comments.kind': 'article' }` does in a belongsTo. */

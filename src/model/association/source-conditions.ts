@@ -53,16 +53,33 @@ export function conditionsBeside(association: Association, alias: string): Condi
 
 /**
  * The association's conditions, for a statement on its target alone. Where they name the source, they mean the stored
- * row that the target's is linked to, or else the values that `row` holds now.
+ * row that the target's is linked to.
+ *
+ * @param scopes What that row must meet besides.
+ */
+export function conditionsOnStored(association: Association, scopes: readonly Conditions[]): Conditions[] {
+  return rewritten(association, SOURCE_ALIAS, (conditions, source, child) => {
+    const { sourceKey, childKey } = association._keys();
+    const linked = keysMatch(child.columns(childKey), source.columns(sourceKey));
+    const parser = new ConditionParser(new Resolver(source, association._path));
+    const all = [...linked, ...conditions, ...parser.parseScopes(association.getSource(), scopes)];
+    return sql`exists (select 1 from ${source.table} where ${and(all)})`;
+  });
+}
+
+/**
+ * The association's conditions, for a write on its target. The source is the values that `row` holds now, or else the
+ * stored row. That may be marked as deleted, since a cascade must still find its children.
  */
 export function conditionsFor(association: Association, row?: object): Conditions[] {
   if (!association._namesSource()) return [association.getConditions()];
-  return rewritten(association, SOURCE_ALIAS, (conditions, source, child) => {
-    if (row) return sql`exists (select 1 from ${tableOf(row, source, conditions)} where ${and(conditions)})`;
-    const { sourceKey, childKey } = association._keys();
-    const linked = keysMatch(child.columns(childKey), source.columns(sourceKey));
-    return sql`exists (select 1 from ${source.table} where ${and([...linked, ...conditions])})`;
-  });
+  const { _scopes: scopes }: Table = association.getSource();
+  if (!row) return conditionsOnStored(association, scopes.conditions(scopes.soft.map(({ name }) => name)));
+  return rewritten(
+    association,
+    SOURCE_ALIAS,
+    (conditions, source) => sql`exists (select 1 from ${tableOf(row, source, conditions)} where ${and(conditions)})`,
+  );
 }
 
 /** If an association's conditions name its source, puts others in their place in a query that it has made. */

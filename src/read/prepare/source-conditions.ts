@@ -1,7 +1,7 @@
 import type { Association } from '../../model/association/association.js';
 import { namesOf } from '../../model/association/keys.js';
 import type { Link } from '../../model/association/link.js';
-import { conditionsBeside, conditionsFor, SOURCE_ALIAS } from '../../model/association/source-conditions.js';
+import { conditionsBeside, conditionsOnStored, SOURCE_ALIAS } from '../../model/association/source-conditions.js';
 import type { Conditions } from '../../model/query/inputs.js';
 import { PARENT_ALIAS } from '../../model/query/resolver.js';
 import type { Table } from '../../orm/table/table.js';
@@ -44,7 +44,8 @@ export function whenApart(loaded: Loaded): Conditions {
   const source: Table = association.getSource();
   const [key, primary] = [namesOf(link.sourceKey), source._primaryKey()];
   const hasPrimary = primary.length > 0 && primary.every((name) => key.includes(name));
-  if (hasPrimary || isUnique(source.getSchema().indexes(), key)) return conditionsFor(association);
+  // The key finds the parent itself, whose query has seen to its scopes.
+  if (hasPrimary || isUnique(source.getSchema().indexes(), key)) return conditionsOnStored(association, []);
   if (link.junction) {
     throw new ConfigurationError(
       `${child.path}: conditions that name the source need a bindingKey that is unique. Bind to the primary key.`,
