@@ -41,8 +41,9 @@ const isNumeral = (value: Stored): boolean => typeof value !== 'string' || NUMER
 export class MysqlValues extends Values {
   override read(expression: Sql, column: Column): Sql {
     if (column.baseType === 'bit') return this.read(sql`(${expression} + 0)`, { ...column, baseType: 'bigint' });
-    // In the binary character set, an enum's label would come as bytes.
-    if (column.cast === 'binary' && column.storedType === 'string') return sql`convert(${expression} using utf8mb4)`;
+    // In the binary character set, an enum's label would come as bytes. MySQL reports no collation for it.
+    if (/^(enum|set)$/.test(column.baseType) && (column.cast ?? 'binary') === 'binary')
+      return sql`convert(${expression} using utf8mb4)`;
     // mysql2 would drop a geometry's reference system.
     if (column.storage.codec) return sql`unhex(hex(${expression}))`;
     // A FLOAT is printed with too few digits to find again.
