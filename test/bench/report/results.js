@@ -7,6 +7,7 @@ import { blocks, count, figure, table, times } from './markdown.js';
 const TITLES = { requests: 'Requests', grid: 'Top N per parent', questions: 'Other top-N questions', writes: 'Writes' };
 // Less than this is within the noise.
 const CLEAR = 1.1;
+const FIRST = groups.writes.map(({ name }) => `first ${name}`);
 
 const distinct = (results, key) => [...new Set(results.map((result) => result[key]))];
 const contenderOf = (name) => contenders.find((contender) => contender.name === name);
@@ -107,8 +108,7 @@ function againstBase(results, base) {
 
 function cold(all) {
   const of = (...names) => all.filter(({ cell }) => names.includes(cell));
-  const first = groups.writes.map(({ name }) => `first ${name}`);
-  const [imports, starts, firsts] = [of('import', 'require'), of('start', 'connect'), of(...first)];
+  const [imports, starts, firsts] = [of('import', 'require'), of('start', 'connect'), of(...FIRST)];
   const loading = (contender) => {
     const title = { auto: '**Ours**', kysely: 'Kysely alone', drizzle: 'Drizzle, with pg' }[contender];
     const values = ['import', 'require'].map((cell) => {
@@ -134,7 +134,7 @@ function cold(all) {
       byContender(
         firsts,
         groups.writes.map(({ name }) => name),
-        (row) => first.map((cell) => timing(firsts, { ...row, cell })),
+        (row) => FIRST.map((cell) => timing(firsts, { ...row, cell })),
       ),
   );
 }
@@ -178,8 +178,8 @@ function losses(results) {
   const cost = ({ ms, perSecond }) => ms ?? 1 / perSecond;
   const peers = results.filter(({ contender, error }) => contenderOf(contender)?.group === 'peers' && !error);
   const lines = distinct(peers, 'engine').flatMap((engine) => {
-    const lost = [...cells.map(({ name }) => name), 'concurrent'].flatMap((cell) => {
-      const ours = find(results, { engine, cell, contender: 'auto' });
+    const lost = [...cells.map(({ name }) => name), 'concurrent', 'start', ...FIRST].flatMap((cell) => {
+      const ours = find(results, { engine, cell, contender: cell === 'start' ? 'cached' : 'auto' });
       const [fastest] = peers
         .filter((one) => one.engine === engine && one.cell === cell)
         .sort((a, b) => cost(a) - cost(b));
