@@ -7,6 +7,7 @@ import type { Version } from './version.js';
 export abstract class Planner {
   constructor(protected readonly version: Version) {}
 
+  /** How it repeats a sorted, limited read for each parent. */
   get seek(): Seek {
     return new Seek();
   }

@@ -9,7 +9,7 @@ import { KEYS } from '../keys.js';
 import { inTarget, keysOnly, type LimitedValues, type ListForm, matchKeyList, Seek, withOrdinal } from '../seek.js';
 import type { Range } from '../syntax.js';
 import type { MysqlKeys } from './keys.js';
-import { isPlainLimit, unionOfKeys } from './seek.js';
+import { isSimpleLimit, unionOfKeys } from './seek.js';
 
 /** Each offset costs a descent of the index, so past this many a branch of a UNION ALL for each parent is cheaper. */
 const MOST_LISTED = 6;
@@ -24,8 +24,8 @@ export class SeekByOffset extends Seek {
   /** The rows come in any order, with their rank after their columns. ORDER BY would go to disk if they have a TEXT. */
   override listForm(partition: Partition): ListForm | undefined {
     const { select, range } = partition;
-    const isPlain = select.dialect.version.isMaria && range.limit && !range.withTies && select.ctes.length === 0;
-    if (!isPlain || !select.key || !canRepeat(partition, select.key, MOST_LISTED)) return undefined;
+    const isSimple = select.dialect.version.isMaria && range.limit && !range.withTies && select.ctes.length === 0;
+    if (!isSimple || !select.key || !canRepeat(partition, select.key, MOST_LISTED)) return undefined;
     return {
       statement: (list) => fromList(partition, list),
       rankAt: range.limit === 1 ? undefined : select.columns.length,
@@ -43,7 +43,7 @@ export class SeekByOffset extends Seek {
 
   override canJoin(limit: LimitedJoin): boolean {
     const { partition, key } = limit;
-    return isPlainLimit(limit) && (partition.range.limit === 1 || canRepeat(partition, key!, MOST_JOINED));
+    return isSimpleLimit(limit) && (partition.range.limit === 1 || canRepeat(partition, key!, MOST_JOINED));
   }
 
   override join(limit: LimitedJoin): JoinedTable {

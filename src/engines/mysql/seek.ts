@@ -25,7 +25,7 @@ export class MysqlSeek extends Seek {
   }
 
   override canJoin(limit: LimitedJoin): boolean {
-    return isPlainLimit(limit);
+    return isSimpleLimit(limit);
   }
 
   /** `JOIN (LATERAL (keys ... LIMIT n) CROSS JOIN table)` */
@@ -50,8 +50,8 @@ function hasSortIndex(partition: Partition): boolean {
   return partition.select.key !== undefined && indexSupport(partition).bySort !== undefined;
 }
 
-/** Any other limit takes a derived table within the subquery, which cannot be relied on to see the outer row. */
-export function isPlainLimit({ partition: { select, range }, key }: LimitedJoin): boolean {
+/** Ties, groups and `distinct()` need a derived table within the subquery, where MariaDB cannot see the outer row. */
+export function isSimpleLimit({ partition: { select, range }, key }: LimitedJoin): boolean {
   return key !== undefined && Boolean(range.limit) && !range.withTies && !select.isAggregated && !dropsRows(select);
 }
 

@@ -2,7 +2,7 @@ import type { CompiledQuery } from 'kysely';
 import type { Database } from '../../db/database.js';
 import type { Session } from '../../db/session.js';
 import type { Partition } from '../top-n/partition.js';
-import type { Statements } from '../top-n/statements.js';
+import type { ChildQueries } from '../top-n/statements.js';
 import type { Load, Plan } from '../plan/plan.js';
 import type { Planned } from '../plan/plan-cache.js';
 import { NONE } from '../../model/query/state.js';
@@ -11,11 +11,11 @@ import type { CallValues, Parameter } from '../../sql/parameters.js';
 import type { MaybePromise } from '../../sql/maybe-promise.js';
 
 /** A step of a find, as `explain()` records it. */
-export interface Step extends Statements {
+export interface Step extends ChildQueries {
   path: string;
   partition?: Partition;
   plan?: Plan;
-  isPlain?: boolean;
+  canPrepare?: boolean;
   /** The step whose statement fetches this one's rows too. */
   sentWith?: Step;
 }
@@ -60,9 +60,9 @@ export class Execution {
     return step.queries.length === 1 ? this.#read(step, step.queries[0], untyped) : this.#readAll(step, untyped);
   }
 
-  #read({ path, isPlain }: Step, query: CompiledQuery, untyped: readonly number[]): MaybePromise<Stored[][]> {
+  #read({ path, canPrepare }: Step, query: CompiledQuery, untyped: readonly number[]): MaybePromise<Stored[][]> {
     this.signal?.throwIfAborted();
-    return this.session.readRows(query, path, untyped, isPlain, this.signal);
+    return this.session.readRows(query, path, untyped, canPrepare, this.signal);
   }
 
   async #readAll(step: Step, untyped: readonly number[]): Promise<Stored[][]> {

@@ -15,8 +15,6 @@ export class ParentKeys {
   readonly #ordinals = new Map<unknown, number>();
   readonly #columns: readonly Column[];
   readonly #whole: number[];
-  #lastToken: unknown;
-  #lastOrdinal: number | undefined;
 
   constructor({ sourceKey, childKey }: Link, rows: readonly (readonly Stored[])[], keyAt: readonly number[]) {
     this.#columns = childKey;
@@ -50,10 +48,6 @@ export class ParentKeys {
 
   /** By the foreign key at these positions, or else by the ordinal in the last column. */
   ordinalOfRow(row: readonly Stored[], foreignKeyAt: readonly number[] | undefined): number | undefined {
-    if (!foreignKeyAt) return Number(row[row.length - 1]);
-    const token = keyToken(row, this.#columns, foreignKeyAt);
-    // A parent's children mostly come in a row.
-    if (token !== this.#lastToken) this.#lastOrdinal = this.#ordinals.get((this.#lastToken = token));
-    return this.#lastOrdinal;
+    return foreignKeyAt ? this.#ordinals.get(keyToken(row, this.#columns, foreignKeyAt)) : Number(row.at(-1));
   }
 }

@@ -1,17 +1,17 @@
 import type { CompiledQuery } from 'kysely';
 import { type Page, pageOf } from '../paging/page.js';
 import { limited } from '../../sql/keyset.js';
-import { aloneOf, combinedWith, type FirstStatement } from '../plan/first-statement.js';
+import { withoutChildren, withChildren, type FirstStatement } from '../plan/first-statement.js';
 import { type Plan, withNextRow } from '../plan/plan.js';
 import { positionIn } from '../plan/positions.js';
 import { planRoot, type Reading, rowsOf } from '../plan/root.js';
+import { walkGroups } from '../top-n/seek-groups.js';
 import { hasCursors, type Prepared } from '../prepare/prepared.js';
 import { fetching, ONE_ROW, type RowRange } from '../../sql/select.js';
 import type { Stored } from '../../schema/types.js';
 import { type CallValues, fill, type Parameter } from '../../sql/parameters.js';
 import { andThen, type MaybePromise } from '../../sql/maybe-promise.js';
 import type { Execution, Step } from './execution.js';
-import { walkGroups } from './group-walk.js';
 import { format, objectsOf } from './results.js';
 
 /** A root query's plan with its first statement, which is the same for every call that has no cursor of its own. */
@@ -22,7 +22,10 @@ export interface RootPlan {
   combined?: FirstStatement;
 }
 
-/** Whether a page can fetch one row too many. With ties it has no known length, and that row must not be locked. */
+/**
+ * Whether a page learns that there are more rows by fetching one too many. With ties it has no known length, and under
+ * `forUpdate()` that row would be locked.
+ */
 function looksPast({ range, unlocked }: Plan): boolean {
   return !range.withTies && !unlocked;
 }
@@ -32,7 +35,7 @@ export function rootPlanOf(find: Prepared, reading: Reading, offset?: Parameter<
   const range = withNextRow(plan.range, reading === 'page' && looksPast(plan));
   if (hasCursors(find) || reading === 'stream') return { plan, range };
   const statement = fetching(...limited(plan.select, range));
-  return { plan, range, alone: aloneOf(plan, statement), combined: combinedWith(plan, statement) };
+  return { plan, range, alone: withoutChildren(plan, statement), combined: withChildren(plan, statement) };
 }
 
 /** The statement that is sent first, and its SQL with the call's values. */
@@ -55,7 +58,7 @@ function statementAfter(plan: Plan, range: RowRange, values: CallValues, positio
 function rootRows(root: RootPlan, execution: Execution): MaybePromise<Stored[][]> {
   const { plan } = root;
   const [{ untyped, split, combined }, query] = firstStatementOf(root, execution.values);
-  const step: Step = { path: plan.path, plan, queries: [query], isPlain: plan.isPlain && !split };
+  const step: Step = { path: plan.path, plan, queries: [query], canPrepare: plan.canPrepare && !split };
   const rows = execution.rows(step, untyped);
   if (!split) return rows;
   return andThen(rows, (all) => {

@@ -53,7 +53,8 @@ export class SelectLoader {
       return { rows: [], ordinals: [], counts: [] };
     }
 
-    // A declared key can repeat, in a view or an inherited table. What came along with the parents then repeats too.
+    // A primary key can repeat in a view or an inherited table. Children that came in the parents' statement are then
+    // there twice, so they are fetched again.
     if (keys.hasRepeats && execution.kept(load)) execution.forget();
     const { children, hasMore } = this.#dealOut(await this.rows(parents));
     if (load.isPaged) children.pages = await this.#pages(children, hasMore);
@@ -80,9 +81,9 @@ export class SelectLoader {
       filterStrategy,
       this.execution.values,
     );
-    const isPlain = plan.isPlain && strategy === 'seek';
+    const canPrepare = plan.canPrepare && strategy === 'seek';
     const rows = this.execution.rows(
-      { path: plan.path, plan, partition, queries, strategy, reason, facts, isPlain },
+      { path: plan.path, plan, partition, queries, strategy, reason, facts, canPrepare },
       plan.untyped,
     );
     return rankAt === undefined ? rows : andThen(rows, (found) => byRank(found, rankAt));
@@ -90,7 +91,7 @@ export class SelectLoader {
 
   async #sendUpToEnds(partition: Partition, { keys, positions }: Parents): Promise<Stored[][]> {
     const batches: Stored[][][] = [];
-    // Two parents whose keys only the database calls equal would each meet the other's condition.
+    // Parents such as 'abc' and 'ABC' may share their children, and would each meet the other's condition.
     for (const batch of chunks(keys, partition.isExact ? MOST_ENDS : 1))
       batches.push(
         await this.#send(beforeCursors(partition, { keys: batch, positions: this.#ends }), { keys: batch, positions }),
@@ -122,7 +123,7 @@ export class SelectLoader {
     let taken = 0;
     for (let i = 0; i < rows.length; i++) {
       const ordinal = keys.ordinalOfRow(rows[i], load.foreignKeyAt);
-      // A subquery can meet a parent that was added since the parents were read.
+      // The loader strategy `subquery` can find a parent that was added since the parents were read.
       if (ordinal === undefined) continue;
       if (counts[ordinal] >= most) {
         hasMore.add(ordinal);

@@ -25,8 +25,8 @@ export interface CombinedLoad {
 
 const MANY: ParentFacts = { count: Infinity, hasCursors: false };
 
-/** Whether each of a plan's rows has a key of its own, which SQL hands on as we would. */
-function feeds({ select }: Plan, { key, load }: Attachment): boolean {
+/** Whether the children can be sought straight from the parents' rows: their keys must be unique, and need no converting. */
+function hasUsableKeys({ select }: Plan, { key, load }: Attachment): boolean {
   const first = select.key?.[0].source;
   // Text has a collation, which could clash with the child's.
   const hasNoText = load.link.sourceKey.every(({ storedType }) => storedType !== 'string');
@@ -46,7 +46,7 @@ function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): vo
   for (const attachment of plan.loads) {
     const { load } = attachment;
     const partition = load.junctionFirst?.partition ?? load.partition;
-    const reason = feeds(plan, attachment) && reasonToSeek(load, partition);
+    const reason = hasUsableKeys(plan, attachment) && reasonToSeek(load, partition);
     if (!reason) continue;
     const member: Member = {
       statement: listFormFor(partition, MANY)!.statement(
@@ -61,17 +61,17 @@ function addMembers(plan: Plan, members: Member[], combined: CombinedLoad[]): vo
     members[from].isShared = true;
     members.push(member);
     combined.push({ load, partition, reason });
-    // Rows that are found junction first may have to be fetched again, and those below them would not be.
+    // A many-to-many may be fetched again for a link to a missing row, which would leave the rows below it out of date.
     if (!load.junctionFirst) addMembers(load.plan, members, combined);
   }
 }
 
-export function aloneOf({ select, untyped }: Plan, statement: Sql): FirstStatement {
+export function withoutChildren({ select, untyped }: Plan, statement: Sql): FirstStatement {
   return { template: new Template(select.dialect, () => statement), untyped, combined: [] };
 }
 
 /** The statement with the children that pay to come along, if there are such. */
-export function combinedWith(root: Plan, statement: Sql): FirstStatement | undefined {
+export function withChildren(root: Plan, statement: Sql): FirstStatement | undefined {
   const { dialect, ctes, columns } = root.select;
   const mostRows = root.isOneRow ? 1 : (root.range.limit ?? Infinity);
   const members: Member[] = [{ statement, width: columns.length, mostRows, presentAt: 0, isShared: false }];

@@ -14,7 +14,7 @@ export function joinTo(loaded: Loaded, role: Joined['role'], type: Joined['type'
 
 function fieldsOnly(find: Prepared): Prepared {
   const { state, path, junction, joined, via } = find;
-  // Without its conditions a join could repeat the row, so only those stay that a column is replaced from.
+  // A manual join could repeat the row once the conditions are gone. Only those that `replaceColumn()` needs stay.
   const replacedFrom = aliasesNamedIn(state.replacements);
   const joins = state.joins.filter(({ target }) => replacedFrom.has(parseTarget(target, path)[0]));
   // The fields could name tables that are not joined again.

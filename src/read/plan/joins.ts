@@ -32,7 +32,7 @@ const joinSql = ({ type, table, on }: Join): Sql => sql`${text(type)} join ${tab
 const constants = (equalities: readonly Equality[]): Term[] =>
   equalities.filter(({ to }) => !to).map(({ term }) => term);
 
-/** Whether a left join finds its row depends on all that its conditions look at, and not on its key alone. */
+/** Whether a left join finds a row depends on every column that its conditions name, so a group must settle those too. */
 function alsoFollows(source: Source, outside: Term[] | undefined): void {
   if (source.isOptional) source.follows = outside && source.follows?.concat(outside);
 }

@@ -47,8 +47,9 @@ function needsSeek({ isOneGroup, mixing, foreignKey }: Statement, isExact: boole
 }
 
 /**
- * Under a left join, a many-to-many's target is looked up only for the links that win. That is right unless a link to
- * a missing row is among them, which the target's key tells, or among those that an offset skips, which nothing does.
+ * A many-to-many is faster if its links are limited first, and only their targets are left-joined. A link to a missing
+ * row then takes up a place, so this selects the target's key, in which a NULL shows that. Nothing would show such a
+ * link among those that an offset skips, so a range with an offset is not read in this way.
  */
 export function addTargetKey(statement: Statement, { junction }: Link, range: RowRange): number | undefined {
   if (

@@ -23,18 +23,20 @@ export interface Plan {
   path: string;
   select: Select;
   range: RowRange;
-  /** The positions of computed values. */
+  /** The positions of computed values, whose type only the driver's metadata can tell. */
   untyped: number[];
-  /** Those of the columns that it has as a subquery. */
+  /** The positions of the columns that it has as a subquery. */
   askedAt: ReadonlySet<number>;
   /** Set where the rows are given cursors, or go on from some. */
   positions?: Positions;
+  /** Set where the groups of `partitionBy()` are read first, by statements of their own. */
   walk?: GroupWalk;
   /** Under `forUpdate()`, the same select with no lock. */
   unlocked?: Select;
+  /** Whether the loader strategy `subquery` may run it again to find the same parents. */
   isRepeatable: boolean;
-  /** Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's. */
-  isPlain: boolean;
+  /** Whether MariaDB can be trusted to run it as a prepared statement: no views, windows, groups or user's SQL. */
+  canPrepare: boolean;
   /** Whether its conditions leave one row at most. */
   isOneRow: boolean;
   /** Whether it is given cursors, or an association at any depth below it is. */
@@ -58,10 +60,10 @@ export interface Load {
   association: Association;
   plan: Plan;
   partition: Partition;
-  /** For a many-to-many: a faster partition, which gives the same rows unless one of them is null at `targetAt`. */
+  /** A many-to-many's faster partition, which picks links first. A NULL at `targetAt` shows a link to a missing row. */
   junctionFirst?: { partition: Partition; targetAt: number };
   link: Link;
-  /** Those that it sets: the children's, then the count's and the page info's if it has them. */
+  /** The properties that it sets on a parent: for the children, then for their count and page info if it has them. */
   properties: string[];
   isSingle: boolean;
   bySubquery: boolean;
@@ -79,12 +81,13 @@ export function planLoad(loaded: Loaded, asPage = false): Load {
   const { countProperty, pageInfoProperty, filterStrategy } = association._paging;
   const isCounted = countProperty !== undefined && !asPage;
   const isPaged = pageInfoProperty !== undefined || asPage;
-  const isChosen = filterStrategy === 'seek' || filterStrategy === 'auto';
+  const maySeek = filterStrategy === 'seek' || filterStrategy === 'auto';
   checkUnlocked(child);
 
   const builder = new StatementBuilder();
   const wanted = childRange(loaded);
-  const isTop = child.via && isChosen && !isCounted && !hasCursors(child) && !wanted.withTies;
+  // A via can limit each step of its path, unless a count, a cursor or ties need rows beyond the first.
+  const isTop = child.via && maySeek && !isCounted && !hasCursors(child) && !wanted.withTies;
   const statement = builder.build(child, link, isTop ? endOf(withNextRow(wanted, isPaged)) : undefined);
   const range = childRange(loaded, statement.order.length > 0);
   checkSorted(statement, range, !asPage && (isPaged || hasCursors(child)));
@@ -147,7 +150,7 @@ export function planOf(
     askedAt: shapes.askedAt,
     positions,
     isRepeatable: !isPartial(range) && !positions && statement.isRepeatable,
-    isPlain: !range.withTies && statement.isPlain,
+    canPrepare: !range.withTies && statement.canPrepare,
     isOneRow: from.first.isUniqueOn(from.pinned),
     isContinued: hasCursors(find) || loads.some(({ load }) => load.plan.isContinued),
     hydrate: (rows, loaded) => (hydrate ??= hydratorFor(shape))(rows, loaded),

@@ -42,7 +42,7 @@ export function addPositions(statement: Statement, what: string, association?: A
     return statement.shapes.at({ ...term, name: undefined, isPosition: true });
   });
   const [start, end] = state.fromEnd ? [before, after] : [after, before];
-  // A parent's far end is tested before its rows are grouped or told apart.
+  // The cursor that ends a parent's page goes into WHERE, which comes before groups, windows and distinct().
   const isFiltered =
     statement.isRowWise || (!state.distinct && find.via && order.every(({ term }) => term.source === statement.root));
   if (end && association && !isFiltered)

@@ -29,8 +29,6 @@ export class RowShape {
   readonly loads: { loaded: Loaded; key: Term[] }[] = [];
   /** Those of joined associations, innermost first. */
   readonly formatters: { path: Path; formatters: Parameter<readonly Formatter[]> }[] = [];
-  /** Terms that equal another in every row, and so are read from its position. */
-  readonly twins = new Map<Term, Term>();
   readonly #positions = new Map<Term, number>();
   #loadedCount = 0;
 
@@ -45,8 +43,7 @@ export class RowShape {
   ) {}
 
   /** A term's position in the row. It is selected if it is not yet. */
-  at(given: Term): number {
-    const term = this.twins.get(given) ?? given;
+  at(term: Term): number {
     let position = this.#positions.get(term);
     if (position === undefined) this.#positions.set(term, (position = this.columns.push(term) - 1));
     return position;

@@ -35,7 +35,7 @@ interface Position {
   above?: Source;
   isOptional: boolean;
   isImplied: boolean;
-  /** Of two sources with one alias, the lower keeps it. */
+  /** Of two sources with one alias, the one with the lower rank keeps it in SQL. */
   rank: number;
 }
 

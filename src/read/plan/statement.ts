@@ -18,7 +18,6 @@ import {
 } from '../../sql/select.js';
 import { parseSort } from '../../model/query/sort.js';
 import type { Source, Term } from '../../model/query/source.js';
-import { areExactKeys } from '../../schema/column.js';
 import { show } from '../../sql/check.js';
 import { QueryError } from '../../sql/errors.js';
 import type { Ctes } from './ctes.js';
@@ -31,7 +30,7 @@ import { type Node, Sources } from './sources.js';
 
 const NO_MIXING: RowMixing = { hasAggregate: false, windows: [] };
 
-/** What a statement is part of. */
+/** What a statement shares with the one around it. */
 export interface Setting {
   ctes: Ctes;
   /** The alias of the parent's table, if it is a subquery. */
@@ -104,7 +103,6 @@ export class Statement {
     if (grouping) checkOwnRows(grouping, sources.nodes, selected, path);
     this.order = order.map((item) => this.#sortable(item));
     this.shapes = new RowShape(isNarrowed(state), selected, grouping);
-    if (link?.junction && !grouping && !state.distinct) this.#pairKeys(link);
     this.shape = this.shapes.shapeOf(root, []);
     const distinct = state.distinct?.map((field) => resolver.term(field));
     this.#distinct = distinct && withoutImplied(distinct.length > 0 ? distinct : this.shapes.compared);
@@ -115,15 +113,6 @@ export class Statement {
         `${path}: its path can reach a row twice, which groups and windows would count. Use selectAggregates().`,
       );
     }
-  }
-
-  /** A junction's key to its target is the target's own, so one of them is enough to fetch. */
-  #pairKeys({ junction, childKey }: Link): void {
-    junction!.foreignKey.forEach((column, i) => {
-      const other = junction!.targetKey[i];
-      if (areExactKeys(column, other) && !childKey.includes(column))
-        this.shapes.twins.set(this.from.first.column(column.name)!, this.root.column(other.name)!);
-    });
   }
 
   #sortable(item: SortItem): SortItem {
@@ -144,7 +133,7 @@ export class Statement {
     return this.#grouping?.terms.length === 0;
   }
 
-  /** Whether each row is as it is whatever other rows there are. */
+  /** Whether no group, window or `distinct()` makes a row depend on other rows. */
   get isRowWise(): boolean {
     return !this.#grouping && this.mixing.windows.length === 0 && !this.#distinct;
   }
@@ -154,7 +143,7 @@ export class Statement {
     return this.#identity.every((other) => other === source) ? source.key : undefined;
   }
 
-  /** The tables of which each row is a different combination. */
+  /** The tables whose keys together tell the statement's rows apart. */
   get #identity(): Source[] {
     const { first, multiplying } = this.from;
     const { via, source } = this.#sources.root;
@@ -173,7 +162,7 @@ export class Statement {
     return this.order.every(({ term }) => term.source === this.from.first);
   }
 
-  /** Whether the first table alone tells which of its rows come first, but for a many-to-many's target. */
+  /** Whether the first table alone tells which of its rows come first. A many-to-many's target is not counted. */
   get needsNoJoins(): boolean {
     const isOwn = (term: Term): boolean => term.source === this.from.first;
     return this.from.filtersAlone && this.#having.length === 0 && this.isSortedByFirst && this.groups.every(isOwn);
@@ -242,8 +231,8 @@ export class Statement {
     return key && isEnough ? { key, table: root.table } : undefined;
   }
 
-  /** Whether it reads tables by their columns alone. */
-  get isPlain(): boolean {
+  /** See `Plan.canPrepare`. */
+  get canPrepare(): boolean {
     const terms = [...this.shapes.columns, ...this.order.map(({ term }) => term)];
     const { all, nodes } = this.#sources;
     return (

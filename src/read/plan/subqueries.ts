@@ -13,7 +13,7 @@ import { QueryError } from '../../sql/errors.js';
 import { Ctes } from './ctes.js';
 import { aliasesNamedIn } from '../../model/query/names.js';
 import { clausesOf, queriesIn } from './implied-joins.js';
-import { type Subqueries, type Within } from './joins.js';
+import type { Subqueries, Within } from './joins.js';
 import { checkSorted, checkUnlocked, partitionOf } from './partitioning.js';
 import type { Node, Sources } from './sources.js';
 import { Statement } from './statement.js';
@@ -75,7 +75,7 @@ export class StatementBuilder {
     return { ...joinLimited(limit), isOne };
   }
 
-  /** A parent's first rows are among the first rows of each step before the target, which an index can find. */
+  /** An author's newest comments are among the newest of each of their articles, so a `via` joins only those. */
   #candidates({ find, source }: Node, link: Link, parentKey: Term[], limit: number): JoinedTable | undefined {
     const aliases = find.via!.map(({ child }) => child.table.getAlias());
     const named = aliasesNamedIn(clausesOf(queriesIn(find)));

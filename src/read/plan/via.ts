@@ -14,7 +14,7 @@ export interface ViaPath {
   length: number;
   /** The columns by which the target is joined to the last of them. */
   link: Link;
-  /** Whether the target stands in for the path's last step, which has nothing to say of its own. */
+  /** Whether the target is joined as the path's last step, which it can be if that has no conditions, joins or limit. */
   isLastStep: boolean;
   /** Whether a row can be reached twice. */
   repeats: boolean;

@@ -53,7 +53,7 @@ export function keysOfMember(
 /** Whether the nulls that pad the rows, and keeping the parents, cost less than a second statement would. */
 export function paysToCombine(dialect: Dialect, members: readonly Member[]): boolean {
   const total = (count: (member: Member) => number): number => members.reduce((sum, member) => sum + count(member), 0);
-  // A server saves a round trip. SQLite only saves locking its file again, which a larger find does not feel.
+  // On a server one statement saves a round trip. SQLite only saves locking its file again, so the find must be small.
   if (dialect.values.enforcesTypes) return total(({ width }) => width) <= MOST_COLUMNS;
   const widest = widestOf(members);
   return members[0].mostRows <= FEW_PARENTS && total(({ width, mostRows }) => (widest - width) * mostRows) <= FEW_NULLS;
@@ -68,7 +68,10 @@ export function combine(dialect: Dialect, members: readonly Member[]): Combined 
   return { ...union, statement: sql`with ${join(ctes)} ${union.statement}` };
 }
 
-/** Each member has columns of its own. They are united two at a time, since two nulls would make a column text. */
+/**
+ * For PostgreSQL: each member has columns of its own, which are NULL in the others' rows. They are united two at a
+ * time, since a column that is NULL in the first two branches would be taken for text.
+ */
 function sideBySide(members: readonly Member[]): Combined {
   const offsets = [0];
   let statement = sql`select * from ${nameOf(0)}`;
@@ -92,7 +95,7 @@ function sideBySide(members: readonly Member[]): Combined {
   return { statement, offsets, split };
 }
 
-/** Where a column can hold any type, the members share theirs. They come last to first, with a row of nulls between. */
+/** For SQLite, where a column can hold any type: the members share theirs. They come last to first, with a row of nulls between. */
 function overlaid(members: readonly Member[]): Combined {
   const widest = widestOf(members);
   const branches = members.map(

@@ -1,13 +1,15 @@
 import type { OperationNode } from 'kysely';
-import { KEYS } from '../../engines/keys.js';
+import { KEYS, type NumberedKey } from '../../engines/keys.js';
 import { keysOnly, SEEK } from '../../engines/seek.js';
-import { limited } from '../../sql/keyset.js';
+import { boundPosition, limited } from '../../sql/keyset.js';
 import { subquery, viewOf } from '../../sql/nesting.js';
-import { compared, endOf, narrowed, render, type Select } from '../../sql/select.js';
+import { compared, endOf, fetching, narrowed, ONE_ROW, render, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
 import { fill, placeholder, type Parameter, type ParameterList } from '../../sql/parameters.js';
 import { indexSupport } from '../../engines/indexes.js';
+import { Template } from '../../sql/template.js';
+import type { Execution } from '../load/execution.js';
 import { canSeek, joinLimited } from './limited-join.js';
 import type { LimitedJoin, Partition } from './partition.js';
 
@@ -19,7 +21,7 @@ const BREAK_EVEN = 8;
 /** A round trip costs about as much as reading this many entries of an index. */
 const ROWS_PER_STATEMENT = 500;
 
-/** For an engine that cannot skip within one statement: the groups are read first, each after the one before. */
+/** MariaDB reads all of a descending index for a DISTINCT, so there each group is found by a statement of its own. */
 export interface GroupWalk {
   /** Of the groups' values, in order. */
   select: Select;
@@ -83,4 +85,26 @@ function groupsOf(select: Select, present: Select, group: Term): Sql {
   const found = sql`from _groups where _groups._k0 is not null`;
   const next = least(narrowed(select, compared(select.dialect, group, '>', sql`_groups._k0`)));
   return sql`(with recursive _groups (_k0) as (${least(present)} union all ${next} ${found}) select _k0 ${found}) as ${KEYS}`;
+}
+
+/** With more groups than the statistics promised, one pass over the index finds the rest sooner. */
+const MOST_GROUPS = 1000;
+
+/** Reads the values of a `partitionBy()` one after the other, and gives them to the call as a key list. */
+export async function walkGroups(path: string, { select, list }: GroupWalk, execution: Execution): Promise<void> {
+  const { dialect, columns } = select;
+  const keys: NumberedKey[] = [];
+  const first = new Template(dialect, () => fetching(select, ONE_ROW));
+  const next = new Template(dialect, (position) => fetching(...limited(select, ONE_ROW, position)), 1);
+  while (keys.length <= MOST_GROUPS) {
+    const last = keys.at(-1)?.values;
+    const query = (last ? next : first).compile(execution.values, last && (boundPosition(select, last) as Sql[]));
+    const [row] = await execution.rows({ path: `${path} (groups)`, queries: [query] });
+    // explain() shows the first of them.
+    if (last) execution.steps?.pop();
+    if (!row) break;
+    keys.push({ ordinal: keys.length, values: row });
+  }
+  if (keys.length > 0 && keys.length <= MOST_GROUPS)
+    execution.set(list, toNode(dialect.keys.keyList(keys, [columns[0].column!])));
 }

@@ -13,7 +13,7 @@ import { listFormFor, seekByList, seekByUnion } from './seek.js';
 /** The statements that read the children of many parents at once. */
 const AT_ONCE = { ...RANKING_STRATEGIES, rankRows, allChildren, countChildren } satisfies Record<string, Strategy>;
 
-export interface Statements {
+export interface ChildQueries {
   queries: CompiledQuery[];
   /** Missing where there is nothing to limit. */
   strategy?: Exclude<FilterStrategy, 'auto'>;
@@ -46,7 +46,7 @@ export function fetchStatements(
   parents: Parents,
   wanted: FilterStrategy,
   values: CallValues,
-): Statements {
+): ChildQueries {
   if (!isPartial(partition.range) && !partition.needsSeek)
     return { queries: atOnce(partition, parents, 'allChildren', values) };
   const facts: ParentFacts = { count: parents.keys.length, hasCursors: parents.positions.size > 0 };
@@ -68,7 +68,7 @@ export function fetchStatements(
   return { queries, strategy, reason, facts, rankAt: form?.rankAt };
 }
 
-export function countStatements(partition: Partition, parents: Parents, values: CallValues): Statements {
+export function countStatements(partition: Partition, parents: Parents, values: CallValues): ChildQueries {
   return { queries: atOnce(partition, { ...parents, positions: new Map() }, 'countChildren', values) };
 }
 
