@@ -16,6 +16,9 @@ import { singularName, underscore } from '../sql/inflect.js';
 import { childNames, linkedNames, parentNames, type Relation } from './association-names.js';
 import { Names, sortedBy, typeName } from './code.js';
 
+/** Where Kysely's Migrator notes what it has run. */
+const MIGRATOR_TABLE = /^kysely_migration(_lock)?$/;
+
 type Kind = 'belongsTo' | 'hasOne' | 'hasMany' | 'belongsToMany';
 type Options = Record<string, Key | boolean | undefined>;
 
@@ -72,7 +75,7 @@ function relationOf(child: Recipe, key: DeclaredKey, parent: Recipe): Relation {
 }
 
 /**
- * A class for each table but partitions and shadow tables, with the associations that its foreign keys imply.
+ * A class for each of the application's tables, with the associations that its foreign keys imply.
  *
  * @param known The aliases of the tables that have a class already.
  */
@@ -82,7 +85,9 @@ export function recipesFor(
   spelt: (name: string) => string,
 ): Recipe[] {
   const aliases = new Names(known.values());
-  const tables = catalog.tables.filter(({ partitionOf, kind }) => !partitionOf && kind !== 'shadow');
+  const tables = catalog.tables.filter(
+    ({ name, partitionOf, kind }) => !partitionOf && kind !== 'shadow' && !MIGRATOR_TABLE.test(name),
+  );
   const recipes = new Map(
     sortedBy(tables, ({ name }) => name).map((table) => {
       const keys = foreignKeysOf(table, catalog).filter((key) => tables.includes(catalog.find(key.table)!));

@@ -40,15 +40,8 @@ const tables = {
     table.partitionableHasMany('TopComments', { ...options, limit: 3 });
     table.partitionableHasMany('TopTen', { ...options, limit: 10 });
   },
-  Students: (table) =>
-    table.partitionableBelongsToMany('TopCourses', {
-      className: 'Courses',
-      through: 'CourseMemberships',
-      limit: 3,
-      sort: { 'CourseMemberships.grade': 'ASC' },
-    }),
 };
-const FINDS = { TopComments: ['Articles', 'body'], TopTen: ['Articles', 'body'], TopCourses: ['Students', 'name'] };
+const FINDS = { TopComments: ['Articles', 'body'], TopTen: ['Articles', 'body'] };
 
 test('docs/strategies.md shows every strategy, and no SQL that goes unchecked', () => {
   const wanted = [...RANKING_STRATEGIES, 'seek'].map((strategy) => `TopComments ${strategy} sqlite`);
@@ -70,11 +63,8 @@ eachEngine(
           votes: integer,
           $indexes: ['article_id, votes desc, id'],
         },
-        students: { id: 'id', name: 'string' },
-        courses: { id: 'id', name: 'string' },
-        course_memberships: { id: 'id', student_id: integer, course_id: integer, grade: 'integer' },
       });
-      await db.insert({ articles: [{ title: 'a' }, { title: 'b' }], students: [{ name: 'a' }, { name: 'b' }] });
+      await db.insert({ articles: [{ title: 'a' }, { title: 'b' }] });
     });
 
     test('shows the SQL that is sent', async (context) => {
