@@ -157,11 +157,6 @@ export class Writes {
     return false;
   }
 
-  /** Whether a rollback takes back what was written to a table. */
-  async canRollBack(_run: Run, _table: ReflectedTable): Promise<boolean> {
-    return true;
-  }
-
   /** Runs an UPDATE or DELETE, and gives the number of rows that it found. */
   async change(executor: Executor, statement: Sql, _table: ReflectedTable): Promise<number> {
     return Number((await executor.execute(statement)).numAffectedRows ?? 0);

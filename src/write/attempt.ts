@@ -9,7 +9,6 @@ import {
   TimeoutError,
   TransactionError,
 } from '../sql/errors.js';
-import type { ReflectedTable } from '../schema/column.js';
 import { chunks } from '../sql/object.js';
 import { RowScope } from './row-scope.js';
 
@@ -103,7 +102,7 @@ export class Attempt {
       } catch (error) {
         if (rows.length === 1) throw blame(rows[0], error);
         if (!(error instanceof AmbiguousBatch || isAboutRows(error))) throw error;
-        if (!(await canRollBack([table]))) throw error instanceof AmbiguousBatch ? cannotTell(table) : error;
+        if (!canRollBack(table)) throw error instanceof AmbiguousBatch ? cannotTell(table) : error;
         if (this.mode !== 'savepoints') throw new Retry(error);
         const size = error instanceof AmbiguousBatch && error.needsSingleRows ? 1 : Math.ceil(rows.length / 2);
         await this.send(table, chunks(rows, size), work, blame).catch((later: unknown) => {
@@ -120,18 +119,7 @@ function cannotTell(table: Table): QueryError {
   );
 }
 
-const rollsBack = new WeakMap<ReflectedTable, boolean>();
-
-/** False if one is a table such as MyISAM's, whose rows a second attempt would write twice. */
-export async function canRollBack(tables: readonly Table[]): Promise<boolean> {
-  for (const table of new Set(tables)) {
-    const { database, dialect } = table._context;
-    const { reflected } = table.getSchema();
-    const path = table.getAlias();
-    const ask = async (session: Session): Promise<void> =>
-      void rollsBack.set(reflected, await dialect.writes.canRollBack(session.runner(path), reflected));
-    if (database.hasTransactions && !rollsBack.has(reflected)) await database.write(path, ask).catch(() => {});
-    if (!rollsBack.get(reflected)) return false;
-  }
-  return true;
+/** False for a table such as MyISAM's, whose rows a second attempt would write twice. */
+export function canRollBack(table: Table): boolean {
+  return table._context.database.hasTransactions && table.getSchema().reflected.canRollBack;
 }

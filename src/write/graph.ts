@@ -8,6 +8,7 @@ import { show, toList } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { getOwn, groupBy } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
+import { canRollBack } from './attempt.js';
 import { hasDeleteHooks, hasSaveHooks, hasSaveRules } from './hooks.js';
 import type { SaveOptions } from './options.js';
 
@@ -121,8 +122,6 @@ export class Graph {
   culprit: Entity | undefined;
   hasUserHooks = false;
   hasRules = false;
-  /** Whether the built-in rules may be asked once for many rows. */
-  batchesRules = false;
   /** Whether a new entity is met twice, so that the order of the rows may matter. */
   hasSharedNewEntity = false;
   /** How many steps would write at least. */
@@ -199,6 +198,11 @@ export class Graph {
       this.roots.set(entity, this.roots.get(holder)!);
       found.push(entity);
     }
+  }
+
+  /** Whether the save can be rolled back and run again, as it must if rules that were asked for a batch are in doubt. */
+  get canStartAgain(): boolean {
+    return !this.hasUserHooks && this.written.every(canRollBack);
   }
 
   /** The entities that were passed, in groups of which none needs the key of another in its own. */

@@ -6,7 +6,7 @@ import type { Column } from '../schema/column.js';
 import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import { type Attempt, canRollBack, isAboutRows, Retry } from './attempt.js';
+import { type Attempt, isAboutRows, Retry } from './attempt.js';
 import { saveChildren } from './children.js';
 import { checkTypes, EntityRows } from './entity-row.js';
 import { Refusal } from './errors.js';
@@ -47,20 +47,20 @@ export class Save {
     readonly isInTransaction: boolean,
     readonly graph: Graph,
   ) {
-    this.#goesByLevel = !graph.hasUserHooks && !graph.hasSharedNewEntity && (!graph.hasRules || graph.batchesRules);
+    this.#goesByLevel = !graph.hasUserHooks && !graph.hasSharedNewEntity && (!graph.hasRules || graph.canStartAgain);
     this.undo = new Undo(attempt.outcome);
     graph.culprit = undefined;
   }
 
   /** What to throw for a failure. One that batches may have caused, or hidden another behind, is tried row by row. */
-  async failure(error: unknown): Promise<unknown> {
+  failure(error: unknown): unknown {
     const { graph, attempt, culprit } = this;
     graph.culprit = culprit && graph.roots.get(culprit);
     const isGone = error instanceof RecordNotFoundError || error instanceof StaleEntityError;
     // Within one level, halving a batch has found the first row that the database refuses.
     const isExact = !(error instanceof Refusal) && (graph.levels.length === 1 || !(isGone || isAboutRows(error)));
-    const mayRetry = this.#hasBatched && !graph.hasUserHooks && !attempt.after?.needsSingleRows;
-    if (!mayRetry || isExact || !(await canRollBack(graph.written))) return error;
+    const mayRetry = this.#hasBatched && graph.canStartAgain && !attempt.after?.needsSingleRows;
+    if (!mayRetry || isExact) return error;
     if (culprit) forgetRuleErrors(culprit);
     return new Retry(error, true);
   }
@@ -100,7 +100,7 @@ export class Save {
     const { after } = this.attempt;
     if ((this.#goesByLevel && !after) || level.entities.length <= 1) return [level.entities];
     const graph = new Graph(level, (entity) => this.progress.has(entity));
-    const needsOrder = graph.hasUserHooks || (graph.hasRules && (after !== undefined || !this.graph.batchesRules));
+    const needsOrder = graph.hasUserHooks || (graph.hasRules && (after !== undefined || !this.graph.canStartAgain));
     if (needsOrder || after?.needsSingleRows || (after && graph.hasSharedNewEntity))
       return level.entities.map((entity) => [entity]);
     return graph.hasSharedNewEntity ? graph.waves() : [level.entities];

@@ -7,7 +7,6 @@ import { checkOptions, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 import { warnOnce } from '../sql/warn.js';
-import { canRollBack } from './attempt.js';
 import { listWriter } from './children.js';
 import { Delete } from './delete.js';
 import { checkTypes } from './entity-row.js';
@@ -50,7 +49,7 @@ export class Writer {
             for (const relinked of graph.relinked) await save.lock(relinked);
             await save.level(top);
           } catch (error) {
-            throw await save.failure(error);
+            throw save.failure(error);
           }
           if (isInTransaction) save.undo.seal();
           const events = table.getEventManager();
@@ -183,7 +182,7 @@ function changeList(
             verb === 'unlink' ? entities : graph.levels[0].entities,
           );
         } catch (error) {
-          throw await save.failure(error);
+          throw save.failure(error);
         }
         if (isInTransaction) save.undo.seal();
       },
@@ -233,14 +232,9 @@ function checkGraph(graph: Graph, looked = 0): MaybePromise<void> {
     }
     for (const entity of entities) if (blocksSave(entity)) blocked.add(roots.get(entity));
   }
-  if (blocked.size === 0) return graph.hasRules && roots.size > 1 ? checkRulesCanBatch(graph) : undefined;
+  if (blocked.size === 0) return undefined;
   graph.culprit = levels[0].entities.find((entity) => blocked.has(entity));
   return refuse(graph);
-}
-
-/** Rules that are asked once for a batch rely on a rollback if they are in doubt. */
-async function checkRulesCanBatch(graph: Graph): Promise<void> {
-  graph.batchesRules = !graph.hasUserHooks && (await canRollBack(graph.written));
 }
 
 async function refuse({ levels }: Graph): Promise<never> {

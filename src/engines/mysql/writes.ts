@@ -1,6 +1,6 @@
 import type { Column, ReflectedTable } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
-import { and, bind, EMPTY, join, or, type Run, sql, type Sql, text } from '../../sql/fragment.js';
+import { and, EMPTY, join, or, type Run, sql, type Sql, text } from '../../sql/fragment.js';
 import { DatabaseError } from '../../sql/errors.js';
 import { collision, type Executor, type Insert, type Match, Writes } from '../writes.js';
 
@@ -82,13 +82,6 @@ export class MysqlWrites extends Writes {
 
   override mayReplace(value: Stored, column: Column): boolean {
     return column.autoIncrement && (value === 0 || value === null);
-  }
-
-  override async canRollBack(run: Run, { schema, bareName }: ReflectedTable): Promise<boolean> {
-    const found = await run(sql`
-      select 1 from information_schema.tables as t join information_schema.engines as e on e.engine = t.engine
-      where t.table_schema = ${bind(schema)} and t.table_name = ${bind(bareName)} and e.transactions = 'NO'`);
-    return found.length === 0;
   }
 
   override changeAliased(verb: 'update' | 'delete', table: Sql, alias: Sql): [Sql, Sql] {
