@@ -48,7 +48,7 @@ class Node {
       port,
       'bind-address': '127.0.0.1',
       socket: join(this.folder, 'socket'),
-      'log-error': join(this.folder, 'log'),
+      'log-error': join(this.folder, 'log.err'),
       'character-set-server': 'utf8mb4',
       'innodb-flush-log-at-trx-commit': 0,
       'innodb-autoinc-lock-mode': 2,

@@ -27,12 +27,12 @@ const PINS = [
 export const SETTINGS_COLUMNS = `version() as version, @@sql_mode as mode, @@max_allowed_packet as packet,
   @@lower_case_table_names as folds, ${PINS.map(([test], i) => `${test} as pin${i}`).join(', ')}`;
 
-export type SettingsRow = Record<'version' | 'mode', string> & Record<string, unknown>;
+export type SettingsRow = { version: string; mode?: string } & Record<string, unknown>;
 
 /** The assignments that make a session's settings harmless. */
 export function correctionsOf(row: SettingsRow): string[] {
-  const corrections = PINS.filter((_, i) => !Number(row[`pin${i}`])).map(([, assignment]) => assignment);
-  const modes = row.mode.split(',');
+  const corrections = PINS.filter((_, i) => Number(row[`pin${i}`]) === 0).map(([, assignment]) => assignment);
+  const modes = row.mode?.split(',') ?? [];
   const harmless = modes.filter((mode) => !HARMFUL_MODES.includes(mode));
   return harmless.length < modes.length ? [...corrections, `sql_mode = '${harmless.join()}'`] : corrections;
 }
@@ -68,9 +68,9 @@ export class Settings {
     }
     this.foldsNames = Number(row.folds) > 0;
     this.packet = Number(row.packet);
-    const strict = `sql_mode = '${row.mode && `${row.mode},`}STRICT_TRANS_TABLES'`;
+    const strict = `sql_mode = '${row.mode ? `${row.mode},` : ''}STRICT_TRANS_TABLES'`;
     const form = row.version.includes('MariaDB') ? `set statement ${strict} for $&` : `$& /*+ set_var(${strict}) */`;
-    if (!row.mode.includes('STRICT_')) this.#makeStrict = (statement) => statement.replace(/^(insert|update)\b/, form);
+    if (!row.mode?.includes('STRICT_')) this.#makeStrict = (statement) => statement.replace(/^(insert|update)\b/, form);
     return row.version;
   }
 
