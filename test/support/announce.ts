@@ -7,7 +7,9 @@ import { missingPgBouncer } from './pgbouncer.js';
 
 /** Says what runs and what does not. With TEST_FULL, a missing server program fails the run. */
 export default function announce() {
-  const missing = Object.entries({ ...missingPrograms, PgBouncer: missingPgBouncer }).filter(([, reason]) => reason);
+  const missing = Object.entries({ ...missingPrograms, PgBouncer: missingPgBouncer }).filter(([, reason]) =>
+    reason?.endsWith('not installed'),
+  );
   const programs = missing.map(([name, reason]) => `Skipped: tests that start their own ${name} (${reason})`);
   if (process.env.TEST_FULL && missing.length > 0) throw new Error(programs.join('\n'));
   const lines = [
