@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
+import { engines } from '../support/engines.js';
 
 const DEBIAN_POSTGRES = '/usr/lib/postgresql';
 const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => Number(b) - Number(a)) : [];
@@ -11,13 +12,14 @@ const folders = [
 
 export const pathOf = (program) => folders.map((folder) => resolve(folder, program)).find((path) => existsSync(path));
 
-function firstMissing(...programs) {
+function firstMissing(engine, ...programs) {
+  if (!engines.some(({ name }) => name === engine)) return `${engine} is not among the engines of this run`;
   const missing = programs.find((program) => !pathOf(program));
   return missing && `${missing} is not installed`;
 }
 
-/** For each kind of server that tests start themselves, why that cannot be done here. */
+/** For each kind of server that tests start themselves, why that is not done in this run. */
 export const missingPrograms = {
-  PostgreSQL: firstMissing('initdb', 'postgres', 'pg_basebackup', 'openssl'),
-  MariaDB: firstMissing('mariadb-install-db', 'mariadbd', 'openssl'),
+  PostgreSQL: firstMissing('postgres', 'initdb', 'postgres', 'pg_basebackup', 'openssl'),
+  MariaDB: firstMissing('mysql', 'mariadb-install-db', 'mariadbd', 'openssl'),
 };
