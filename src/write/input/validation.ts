@@ -36,7 +36,8 @@ function messagesOf({ issues = [] }: Result, patch: Patch): Map<string, string[]
   const messages = new Map<string, string[]>();
   for (const { path: [first] = [], message } of issues) {
     const field = first === undefined ? WHOLE_ENTITY : String(typeof first === 'object' ? first.key : first);
-    if (field === WHOLE_ENTITY || patch.concerns(field)) messages.set(field, [...(messages.get(field) ?? []), message]);
+    if (field !== WHOLE_ENTITY && !patch.concerns(field)) continue;
+    if (!messages.get(field)?.push(message)) messages.set(field, [message]);
   }
   return messages;
 }
