@@ -14,10 +14,11 @@ import type { Found, Got, Loaded, OptionsArgument } from '../../types/find.js';
 import type { EntityIn, QueryIn } from '../../types/result.js';
 import type { Scoped, TableScope } from '../../types/scope.js';
 import type { FinderArgument, KeyArgument } from '../../types/strict.js';
+import { TableAssociating } from './associating.js';
 import { TableDefinition } from './definition.js';
 
 /** The part of a table that reads rows. */
-export abstract class TableFinding extends TableDefinition {
+export abstract class TableFinding extends TableAssociating {
   readonly #readKey = (): readonly string[] => this._primaryKey();
   /** The condition's key for each column of the primary key. A string that is made anew is slow as a property's name. */
   readonly #equalities = new Cache<string>(100);
