@@ -111,16 +111,16 @@ export function leavesOf<Subject extends Named>(
   return 'parts' in condition ? condition.parts.flatMap(leavesOf) : [condition];
 }
 
-/** The column of a table that a name means, bare or under the table's alias. */
-export function columnNamed(table: Table, name: string, alias = table.getAlias()): Column | undefined {
+/** The column of a table that a name means, bare or under this alias. */
+export function columnNamed(table: Table, name: string, alias: string): Column | undefined {
   const columns = table.getSchema().byName;
   return columns.get(name) ?? (name.startsWith(`${alias}.`) ? columns.get(name.slice(alias.length + 1)) : undefined);
 }
 
-/** Conditions as a tree in which the columns of one table are known. */
+/** Conditions as a tree in which the columns of one table are known, under any alias that its class may use. */
 export function parseFor(table: Table, conditions: unknown): Condition[] {
   return parseConditions([conditions], table.getAlias(), (name) => {
-    const column = columnNamed(table, name);
+    const column = table._aliases.map((alias) => columnNamed(table, name, alias)).find(Boolean);
     return column && { column };
   });
 }
