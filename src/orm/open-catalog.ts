@@ -3,12 +3,12 @@
 import type { Database } from '../db/database.js';
 import type { Pool } from '../db/drivers/connection.js';
 import { asConflict, mayBeStale } from '../db/failures.js';
-import { checkCacheFits, readCache } from '../schema/cache-file.js';
+import { checkCacheFits, readCache, type SchemaCache } from '../schema/cache-file.js';
 import { Catalog } from '../schema/catalog.js';
 import type { ReflectedTable } from '../schema/column.js';
 import { structureOf } from '../schema/description.js';
 import { type CatalogRows, describeSchema } from '../schema/reflection.js';
-import { Cache } from '../sql/cache.js';
+import { Cache, memoized } from '../sql/cache.js';
 import { isPromise } from '../sql/check.js';
 import { ConfigurationError, ConflictError, CursorError, DatabaseError, QueryError } from '../sql/errors.js';
 import { type Run, sql, type SqlText, text } from '../sql/fragment.js';
@@ -35,11 +35,17 @@ type Evidence = 'doubt' | 'failure' | 'proof';
 
 type Tables = Catalog['tables'];
 
+const noPauses = (): Record<Evidence, number> => ({ doubt: 0, failure: 0, proof: 0 });
+/** An application that connects in each request has a new ORM each time, but the same cache. */
+const pausesOf = memoized((_cache: SchemaCache) => noPauses());
+
 class LiveCatalog extends Catalog {
   #isFromCache = false;
   #started = 0;
   #applied = 0;
-  readonly #pausedUntil: Record<Evidence, number> = { doubt: 0, failure: 0, proof: 0 };
+  /** How many reflections have found another schema. */
+  #changes = 0;
+  #pausedUntil = noPauses();
   /** Until when a field is taken to be no column, by table and name. */
   readonly #noColumns = new Cache<number>(1000);
   /** The looks that are under way outside transactions, which other such callers wait for. */
@@ -60,6 +66,7 @@ class LiveCatalog extends Catalog {
     checkCacheFits(cache, this.database.dialect.label, this.naming, PATH);
     this.load(cache);
     this.#isFromCache = true;
+    this.#pausedUntil = pausesOf(cache);
   }
 
   refresh(): Promise<void> {
@@ -103,10 +110,8 @@ class LiveCatalog extends Catalog {
     });
   }
 
-  async doubt(): Promise<boolean> {
-    const seen = this.tables;
-    await this.#catchUp(seen, 'doubt').catch(() => {});
-    return this.tables !== seen;
+  doubt(): Promise<void> {
+    return this.#catchUp(this.tables, 'doubt').catch(() => {});
   }
 
   /** Called when a transaction has been rolled back, so that its retry finds the schema as it is. */
@@ -143,7 +148,7 @@ class LiveCatalog extends Catalog {
       ?.split('.')
       .map((part) => this.database.dialect.quote(part))
       .join('.');
-    return quoted && (await this.#columnsOf(text(quoted))) ? 'failure' : 'doubt';
+    return quoted && (await this.#columnsOf(text(quoted)).catch(() => undefined)) ? 'failure' : 'doubt';
   }
 
   /** Whether the engine's complaint is about a column or table that we put into the statement because we know it. */
@@ -178,22 +183,24 @@ class LiveCatalog extends Catalog {
   /** Reflects, unless someone has since `seen`. */
   async #catchUp(seen: Tables, evidence: Evidence): Promise<void> {
     // One that is under way may have begun before the migration, and so is not enough if it finds nothing.
-    if (!this.database.transaction) await this.#looks.get(REFRESH)?.catch(() => {});
+    if (!this.database.block) await this.#looks.get(REFRESH)?.catch(() => {});
     if (this.tables !== seen || this.#isPaused(evidence)) return;
-    await this.#share(REFRESH, () => this.#reflect(evidence));
-    const mayBeHidden = evidence === 'failure' && this.database.transaction;
-    if (this.tables === seen && !mayBeHidden) this.#pausedUntil[evidence] = performance.now() + PAUSE;
+    const changes = this.#changes;
+    // A transaction's snapshot may hide the change, so that only a look after it can tell.
+    const isFinal = evidence === 'doubt' || !this.database.transaction;
+    try {
+      await this.#share(REFRESH, () => this.#reflect(evidence));
+    } finally {
+      if (this.#changes === changes && isFinal) this.#pausedUntil[evidence] = performance.now() + PAUSE;
+    }
   }
 
-  /** A caller in a transaction never waits for another's look, which may be waiting for its connection or its locks. */
+  /** A caller that holds a connection never waits for another's look, which may be waiting for that or for its locks. */
   #share(key: string, look: () => Promise<void>): Promise<void> {
-    if (this.database.transaction) return look();
-    if (!this.#looks.has(key))
-      this.#looks.set(
-        key,
-        look().finally(() => this.#looks.delete(key)),
-      );
-    return this.#looks.get(key)!;
+    if (this.database.block) return look();
+    const shared = this.#looks.get(key) ?? look().finally(() => this.#looks.delete(key));
+    this.#looks.set(key, shared);
+    return shared;
   }
 
   /** Without evidence, it takes what it finds even if only rows and statistics have changed. */
@@ -209,7 +216,9 @@ class LiveCatalog extends Catalog {
     this.#applied = turn;
     const description = describeSchema(rows, dialect);
     const isSame = (evidence || this.#isFromCache) && structureOf(description) === structureOf(this.description);
+    // The first after a cache is taken in any case, since the file leaves out what it saw in the rows.
     if (isSame && evidence && !this.#isFromCache) return;
+    if (!isSame) this.#changes++;
     if (!isSame && this.#isFromCache)
       process.emitWarning(
         'The schema cache is stale, so the database was reflected. Write it again with `partitionable schema`.',
@@ -220,14 +229,18 @@ class LiveCatalog extends Catalog {
     this.load(description);
   }
 
-  /** The columns that a table has now, or undefined if it cannot be read. This costs one statement, and reads no row. */
+  /** The columns that a table has now, or undefined if the engine refuses to tell. This costs one statement, and reads no row. */
   #columnsOf(table: SqlText): Promise<string[] | undefined> {
     const { database } = this;
     const statement = sql`select t.* from (select 1 as one) as o left join (select * from ${table} where 1 = 0) as t on 1 = 1`;
     const ask = (): Promise<string[]> =>
       this.#withRunner(true, async (run) => Object.keys((await run<object>(statement))[0]));
     const needsSavepoint = database.transaction && database.dialect.transactions.abortsOnFailure;
-    return (needsSavepoint ? database.transactional(REFRESH, ask) : ask()).catch(() => undefined);
+    return (needsSavepoint ? database.transactional(REFRESH, ask) : ask()).catch((error: unknown) => {
+      // After a lost connection or a timeout nothing is known, and a save must not go on as if there were no new column.
+      if ((error as Error).name !== DatabaseError.errorName) throw error;
+      return undefined;
+    });
   }
 
   #withRunner<T>(isQuiet: boolean, work: (run: Run) => Promise<T>): Promise<T> {

@@ -38,8 +38,8 @@ export abstract class Catalog {
   /** Reflects again if the table has gained columns. `names` are fields that may be such, and each is asked about once. */
   abstract lookForColumns(table: ReflectedTable, names: readonly string[]): MaybePromise<void>;
 
-  /** Reflects again because a value was refused, unless that was just done in vain. Gives whether the schema changed. */
-  abstract doubt(): Promise<boolean>;
+  /** Reflects again because a value was refused, unless that was just done in vain. */
+  abstract doubt(): Promise<void>;
 
   find(name: string): ReflectedTable | undefined {
     return this.#byName.get(this.describer.foldName(name));

@@ -77,8 +77,8 @@ export function isKeptWhole(value: unknown, { storedType, storage }: Column): va
 }
 
 /** The milliseconds that a column's timestamps are multiples of. Null for any other type. */
-export function resolutionOf(type: StoredType, { ticks, unit, isNumeric }: Storage): number | null {
-  if (type !== 'timestamp') return null;
+export function resolutionOf(storedType: StoredType, { ticks, unit, isNumeric }: Storage): number | null {
+  if (storedType !== 'timestamp') return null;
   if (isNumeric) return unit === 'seconds' && ticks !== 1000 ? 1000 : 1;
   // Of the steps of 1/300 s in SQL Server's DATETIME, every third is a whole millisecond.
   return ticks === 300 ? 10 : Math.max(Math.round(1000 / (ticks ?? SECOND)), 1);

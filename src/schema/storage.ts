@@ -19,10 +19,10 @@ export interface Codec {
 
 /** How one column keeps its values, beyond what its type says. Each engine tells what applies to it. */
 export interface Storage {
-  /** It takes a value of any type, as in SQLite. */
+  /** It takes a value of any type, as every column of SQLite does. */
   readonly isUntyped?: boolean;
   readonly isIndexed?: boolean;
-  /** It is in an index, but only after other columns, which decide whether that is used. */
+  /** It is in an index, but never as the first column, so its value cannot decide which index SQLite picks. */
   readonly picksNoIndex?: boolean;
   /** The size of an integer or a float. */
   readonly bits?: number;
@@ -36,15 +36,15 @@ export interface Storage {
   readonly isPadded?: boolean;
   /** Characters that it cannot hold. In JSON, their escapes. */
   readonly lacks?: RegExp;
-  /** What it can hold although its type cannot: 'infinity', a zero date. */
+  /** Text that the column can hold although its type has no such value: PostgreSQL's 'infinity', MySQL's zero date. */
   readonly special?: { test(text: string): boolean };
-  /** Other such values, which were seen in its rows. */
+  /** Values of another type that were seen in its rows, such as 'n/a' among SQLite's integers. */
   readonly strays?: ReadonlySet<unknown>;
-  /** An enum takes a label, or a UUID is kept, in either case. */
+  /** For an enum, a label may be given in either case. For a UUID, its case is stored as it is given. */
   readonly keepsCase?: boolean;
-  /** For booleans kept as numbers: whether a filter must take any but 0 for true, which no index serves in order. */
+  /** For booleans that are kept as numbers. With `any`, a condition must count 2 as true too, and so cannot use an index. */
   readonly flags?: 'zeroOrOne' | 'any';
-  /** The steps that it divides a second into. */
+  /** How many steps it divides a second into: 1 for whole seconds, 1000 for milliseconds. */
   readonly ticks?: number;
   /** Whether a time goes to the nearest step, and not to the one before. */
   readonly rounds?: boolean;
@@ -64,6 +64,6 @@ export interface Storage {
   /** For a PostgreSQL type that must not be named: a select of no rows, which has that type all the same. */
   readonly typedSelect?: string;
   readonly isDomain?: boolean;
-  /** What its rows tell for the types that a table may give it instead. */
+  /** What its rows say about how it would keep another type, should `setColumnType()` give it one. */
   readonly overrides?: Readonly<Record<string, Storage | undefined>>;
 }

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ConfigurationError } from 'partitionable';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { countReflections } from '../production/reflections.js';
 import { blogTables, createBlog } from '../support/blog.js';
 import { BUNDLE, COMMAND } from '../support/bundle.js';
 import { eachEngine, plain } from '../support/database.js';
@@ -81,6 +82,17 @@ eachEngine('the schema cache', (db) => {
     ).toBe(2);
     if (db.engine === 'sqlite')
       expect(await db.run('select at from events')).toEqual([{ at: 1735689600000 }, { at: 1735776000000 }]);
+  });
+
+  test('costs one reflection for wrong names, even with an ORM for each request', async () => {
+    const [schemaCache, counts] = [JSON.parse(text), []];
+    for (let i = 0; i < 3; i++) {
+      const orm = await db.connect({}, { schemaCache });
+      const reflections = countReflections(orm);
+      await expect(orm.get('Events').find().where({ nope: 1 }).toArray()).rejects.toThrow(/nope/);
+      counts.push(reflections());
+    }
+    expect(counts).toEqual([1, 0, 0]);
   });
 
   test('opens as editors and Windows save it', async () => {

@@ -51,7 +51,8 @@ export class MysqlDialect extends Dialect {
 
   override async readVersion(run: Run): Promise<void> {
     this.version.text = await this.settings.read(run);
-    [{ name: this.ownSchema }] = await run<{ name: string }>(sql`select coalesce(database(), '') as name`);
+    const [current] = await run<{ name: string | null }>(sql`select database() as name`);
+    this.ownSchema = current?.name ?? '';
     this.writes.maxBytes = Math.min(this.writes.maxBytes, this.settings.packet * 0.75);
   }
 

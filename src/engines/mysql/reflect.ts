@@ -74,8 +74,12 @@ function unlessDenied(error: unknown): never[] {
 function defaultOf(row: ColumnRow & { extra: string }, isMaria: boolean): string | null {
   const value = row.default_sql;
   if (value === null) return null;
-  if (/^(enum|set)$/.test(row.base_type) && /^x'[\da-f]*'$/i.test(value))
-    return `'${labelsOf(value)[0].replaceAll("'", "''")}'`;
+  // A label in the binary character set may be in hexadecimal.
+  const hex =
+    /^(enum|set)$/.test(row.base_type) &&
+    (row.cast_to ?? 'binary') === 'binary' &&
+    /^(?:0x|x')([\da-f]*)'?$/i.exec(value);
+  if (hex) return `'${Buffer.from(hex[1], 'hex').toString().replaceAll("'", "''")}'`;
   if (isMaria) return value.startsWith("'") ? withoutBackslashes(value) : value;
   return /DEFAULT_GENERATED/.test(row.extra) || row.base_type === 'bit' ? value : `'${value.replaceAll("'", "''")}'`;
 }

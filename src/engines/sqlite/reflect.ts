@@ -35,7 +35,7 @@ export async function reflect(run: Run, hasTableList: boolean, ownsDriver: boole
     const [, base, size = null, scale] = /^([^(]*)(?:\(\s*(\d+)\s*(?:,\s*(\d+))?)?/.exec(row.native_type)!;
     const sizes = { max_length: size, num_precision: size, num_scale: scale ?? (size === null ? null : 0) };
     const described = { ...row, ...sizes, base_type: base.trim().toLowerCase() };
-    return { ...described, type: storedAs(typeOf(described.base_type, row.native_type)) };
+    return { ...described, storedType: storedAs(typeOf(described.base_type, row.native_type)) };
   });
 
   const indexes = await run<IndexRow>(sql`

@@ -11,7 +11,7 @@ import { chunks, groupBy } from '../../sql/object.js';
 export interface SurveyedRow extends ColumnRow {
   /** What puts the newest rows first, for a real table. */
   newest: string | null;
-  type: StoredType;
+  storedType: StoredType;
 }
 
 type Sample = (number | string)[];
@@ -22,9 +22,9 @@ const nameOf = (row: ColumnRow): string => `${quote(row.schema_name)}.${quote(ro
 /** Up to 100 values among the first 1,000 rows, and as many among the last. Of text and numbers a few are enough. */
 function sampleOf(row: SurveyedRow): Sql {
   const [rows, values] =
-    row.type === 'string'
+    row.storedType === 'string'
       ? [10, 10]
-      : ['integer', 'float', 'decimal', 'other'].includes(row.type)
+      : ['integer', 'float', 'decimal', 'other'].includes(row.storedType)
         ? [50, 50]
         : [1000, 100];
   const end = (order: string): string =>
@@ -38,8 +38,8 @@ async function samplesOf(run: Run, columns: SurveyedRow[]): Promise<Map<Surveyed
   const wanted = columns.filter(
     (row) =>
       row.newest !== null &&
-      row.type !== 'json' &&
-      row.type !== 'binary' &&
+      row.storedType !== 'json' &&
+      row.storedType !== 'binary' &&
       !Number(row.is_auto) &&
       !Number(row.is_generated),
   );
@@ -135,10 +135,10 @@ export async function survey(
   const samples = await samplesOf(run, columns);
   const sample = (row: SurveyedRow): Sample => samples.get(row) ?? [];
   const indexed = new Set(indexes.map(columnOf));
-  const forms = new Map(columns.map((row) => [row, formOf(sample(row), row.type === 'date')]));
+  const forms = new Map(columns.map((row) => [row, formOf(sample(row), row.storedType === 'date')]));
 
   // An empty column is like the others of its table. In a database of Prisma's, all are alike.
-  const dated = [...forms].filter(([row, form]) => form && row.type === 'timestamp');
+  const dated = [...forms].filter(([row, form]) => form && row.storedType === 'timestamp');
   const prisma = dated.find(([row]) => row.table_name === '_prisma_migrations');
   const ofPrisma = prisma && (dated.find(([row]) => row.table_name !== '_prisma_migrations') ?? prisma)[1];
   const byTable = new Map(groupBy(dated, ([row]) => tableOf(row)).map((group) => [tableOf(group[0][0]), group]));
@@ -156,15 +156,16 @@ export async function survey(
   const keepsCase = mayRefer && columns.some((row) => keys.has(columnOf(row)) && hasCapitals(row));
 
   for (const row of columns) {
-    const { type } = row;
-    const form = forms.get(row) ?? formOfDefault(row) ?? (type === 'timestamp' ? borrowedForm(row) : undefined);
-    const own: Storage = { ...((type === 'timestamp' || type === 'date') && form), isUntyped: true };
+    const { storedType } = row;
+    const form = forms.get(row) ?? formOfDefault(row) ?? (storedType === 'timestamp' ? borrowedForm(row) : undefined);
+    const own: Storage = { ...((storedType === 'timestamp' || storedType === 'date') && form), isUntyped: true };
     row.sample = {
       form: form && sparse(form),
       isZeroOrOne: indexed.has(columnOf(row)) && sample(row).every((value) => value === 0 || value === 1),
-      hasMixedCase: type === 'uuid' && hasCapitals(row) && sample(row).some((value) => /[a-f]/.test(String(value))),
+      hasMixedCase:
+        storedType === 'uuid' && hasCapitals(row) && sample(row).some((value) => /[a-f]/.test(String(value))),
       keepsCase,
-      strays: sample(row).filter((value) => IS_OF_TYPE[type] && !IS_OF_TYPE[type](value, own)),
+      strays: sample(row).filter((value) => IS_OF_TYPE[storedType] && !IS_OF_TYPE[storedType](value, own)),
     };
   }
 }
