@@ -6,13 +6,13 @@ import { keyToken } from '../schema/key-token.js';
 import { checkNames, checkOptions, isPlainObject, show, unknownName } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import type { Attempt } from './attempt.js';
-import { type Cell, Expression, isExpression, resolverFor, storedOrFail } from './cell.js';
+import { type Cell, Expression, isExpression, resolverFor, storedOrFail } from './statements/cell.js';
 import { withPlace } from './errors.js';
-import { Inserts, isFilled, type NewRow, setSameColumns } from './insert.js';
+import { Inserts, isFilled, type NewRow, setSameColumns } from './statements/insert.js';
 import type { UpsertOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
 import { RowScope } from './row-scope.js';
-import { StatementBudget } from './statement.js';
+import { StatementBudget } from './statements/statement.js';
 
 export type Rows<Row = unknown> = Iterable<Row> | AsyncIterable<Row>;
 

@@ -7,11 +7,11 @@ import type { Table } from '../orm/table/table.js';
 import { checkOptions, isPlainObject, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { and, clause, type Sql, sql, TRUE } from '../sql/fragment.js';
-import { Expression, resolverFor, storedOrFail } from './cell.js';
+import { Expression, resolverFor, storedOrFail } from './statements/cell.js';
 import type { BulkOptions, DeleteAllOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
 import { isSoft, marksOf, RowScope, scopeOfDelete } from './row-scope.js';
-import { WriteStatement } from './statement.js';
+import { WriteStatement } from './statements/statement.js';
 
 // The writes that pick their rows by conditions, in one statement.
 

@@ -5,7 +5,7 @@ import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
 import { decode } from '../schema/decode.js';
 import { AmbiguousBatch, type Attempt } from './attempt.js';
-import { resolverFor, storedOrFail } from './cell.js';
+import { resolverFor, storedOrFail } from './statements/cell.js';
 import { describeDelete } from './change-all.js';
 import { type Dependents, dependentsOf, readDependents } from './dependents.js';
 import { Refusal } from './errors.js';
@@ -14,9 +14,9 @@ import { primaryKeyOf } from './input/primary-key.js';
 import { keyBatches, KeySet } from './key-set.js';
 import { goneError, lockingColumnsOf, rowKey, rowToken, staleError } from './keys.js';
 import { isSoft, marksOf, scopeOfDelete } from './row-scope.js';
-import type { StoredKey } from './statement.js';
+import type { StoredKey } from './statements/statement.js';
 import type { Undo } from './undo.js';
-import { Updates } from './update.js';
+import { Updates } from './statements/update.js';
 
 /** Rows that depend on others of their batch are met again a level down. Past this many levels, it is a cycle. */
 const MOST_LEVELS = 20;

@@ -9,7 +9,7 @@ import { keyToken } from '../schema/key-token.js';
 import { join, sql, text } from '../sql/fragment.js';
 import { chunks, type Fields, getOwn, groupBy } from '../sql/object.js';
 import { RowScope } from './row-scope.js';
-import { cut, type StoredKey, WriteStatement } from './statement.js';
+import { cut, type StoredKey, WriteStatement } from './statements/statement.js';
 
 // "The rows with these keys", for all that writes: saves, deletes, links, rules and counters. Each way to ask is scoped.
 

@@ -9,7 +9,7 @@ import { show } from '../sql/check.js';
 import { QueryError, RecordNotFoundError, StaleEntityError } from '../sql/errors.js';
 import { getOwn } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
-import type { StoredKey } from './statement.js';
+import type { StoredKey } from './statements/statement.js';
 
 /** A column's value in the entity's row, whatever has been assigned since. */
 export function savedValue(entity: Entity, column: Column, path: string): Stored {

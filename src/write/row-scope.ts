@@ -12,7 +12,7 @@ import { checkFlag, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { and, type Sql } from '../sql/fragment.js';
 import { getOwn } from '../sql/object.js';
-import { type Cell, isExpression, storedOrFail } from './cell.js';
+import { type Cell, isExpression, storedOrFail } from './statements/cell.js';
 
 interface Equality {
   column: Column;

@@ -7,18 +7,18 @@ import { checkOptions, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 import { warnOnce } from '../sql/warn.js';
-import { listWriter } from './children.js';
+import { listWriter } from './save/children.js';
 import { Delete } from './delete.js';
-import { checkTypes } from './entity-row.js';
+import { checkTypes } from './save/entity-row.js';
 import { PersistenceFailedError, Refusal, withPlace } from './errors.js';
 import { checkEntities, checkEntity, Graph, hasLinkHooks, type Level } from './graph.js';
 import { deletesInOneStatement, hasDeleteHooks, optionsFor, withDependents } from './hooks.js';
-import { checkLists, currentLists, editList, type ListWriter, without } from './lists.js';
+import { checkLists, currentLists, editList, type ListWriter, without } from './save/lists.js';
 import { applyKeptInput, doubtRefusals, lookForNewColumns } from './new-columns.js';
 import type { DeleteOptions, SaveOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
-import { checkScope } from './references.js';
-import { Save } from './save.js';
+import { checkScope } from './save/references.js';
+import { Save } from './save/save.js';
 import { Undo } from './undo.js';
 
 /** The error that says why a write was refused, if it was. `save()` gives false for it, and `saveOrFail()` throws it. */

@@ -1,8 +1,8 @@
-import { isChanged, isNew, setField } from '../model/entity/state.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import { hasNewKey, type HeldAssociation } from './graph.js';
-import { keyFor } from './keys.js';
+import { isChanged, isNew, setField } from '../../model/entity/state.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import { hasNewKey, type HeldAssociation } from '../graph.js';
+import { keyFor } from '../keys.js';
 import { fillFromConditions } from './lists.js';
 import { checkScope, confirm } from './references.js';
 import type { Save } from './save.js';

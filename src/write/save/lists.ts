@@ -1,18 +1,18 @@
-import type { Association } from '../model/association/association.js';
-import { Entity } from '../model/entity/entity.js';
-import { splitConditions } from '../model/association/conditions.js';
-import { equalitiesOf } from '../model/query/condition-tree.js';
-import { copyOf, isChanged, isNew, originalOf, setField, setOriginal } from '../model/entity/state.js';
-import { loadInto } from '../read/load/load-into.js';
-import { primaryKeyOf } from './input/primary-key.js';
-import type { Query } from '../model/query/query.js';
-import { isPlainObject, toList } from '../sql/check.js';
-import { ConflictError } from '../sql/errors.js';
-import { type Fields, getOwn } from '../sql/object.js';
-import type { List } from './graph.js';
-import { rowToken, savedKeyFor } from './keys.js';
-import { current, keyConditions, tokenOf, unfiltered, valuesIn } from './key-set.js';
-import { inDefaultLocale } from './rules/locale.js';
+import type { Association } from '../../model/association/association.js';
+import { Entity } from '../../model/entity/entity.js';
+import { splitConditions } from '../../model/association/conditions.js';
+import { equalitiesOf } from '../../model/query/condition-tree.js';
+import { copyOf, isChanged, isNew, originalOf, setField, setOriginal } from '../../model/entity/state.js';
+import { loadInto } from '../../read/load/load-into.js';
+import { primaryKeyOf } from '../input/primary-key.js';
+import type { Query } from '../../model/query/query.js';
+import { isPlainObject, toList } from '../../sql/check.js';
+import { ConflictError } from '../../sql/errors.js';
+import { type Fields, getOwn } from '../../sql/object.js';
+import type { List } from '../graph.js';
+import { rowToken, savedKeyFor } from '../keys.js';
+import { current, keyConditions, tokenOf, unfiltered, valuesIn } from '../key-set.js';
+import { inDefaultLocale } from '../rules/locale.js';
 import type { Save } from './save.js';
 
 // What the lists of a hasMany and of a belongsToMany have in common.

@@ -1,16 +1,16 @@
-import { storedValue, valueToInsert } from '../model/entity/state.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { keyToken } from '../schema/key-token.js';
-import { checkChoice, checkFlag } from '../sql/check.js';
-import { QueryError } from '../sql/errors.js';
-import { getOwn } from '../sql/object.js';
-import { type Cell, isExpression } from './cell.js';
-import { columnsOf } from './insert.js';
-import { KeySet } from './key-set.js';
-import { hasFields, rowKey } from './keys.js';
-import type { SaveOptions } from './options.js';
+import { storedValue, valueToInsert } from '../../model/entity/state.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { keyToken } from '../../schema/key-token.js';
+import { checkChoice, checkFlag } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import { getOwn } from '../../sql/object.js';
+import { type Cell, isExpression } from '../statements/cell.js';
+import { columnsOf } from '../statements/insert.js';
+import { KeySet } from '../key-set.js';
+import { hasFields, rowKey } from '../keys.js';
+import type { SaveOptions } from '../options.js';
 import type { Progress } from './progress.js';
 
 /** An entity, and what a statement writes to its row. */

@@ -1,13 +1,13 @@
-import type { Entity } from '../model/entity/entity.js';
-import { hydratorFor } from '../model/entity/hydrator.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { keyToken } from '../schema/key-token.js';
-import type { Table } from '../orm/table/table.js';
-import type { Attempt } from './attempt.js';
-import { Inserts } from './insert.js';
-import type { KeyValues } from './key-set.js';
-import { type Cell, storedOrFail } from './cell.js';
+import type { Entity } from '../../model/entity/entity.js';
+import { hydratorFor } from '../../model/entity/hydrator.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { keyToken } from '../../schema/key-token.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Attempt } from '../attempt.js';
+import { Inserts } from '../statements/insert.js';
+import type { KeyValues } from '../key-set.js';
+import { type Cell, storedOrFail } from '../statements/cell.js';
 
 interface PlainLink {
   source: Entity;

@@ -1,25 +1,33 @@
 import { isOperationNodeSource, type OperationNodeSource } from 'kysely';
-import type { Entity } from '../model/entity/entity.js';
-import { addErrors } from '../model/entity/errors.js';
-import { isChanged, isNew, originalOf, stateOf, storedValue, Tracked, valueToInsert } from '../model/entity/state.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { refusal, settled, toStored } from '../schema/encode.js';
-import { typeTraits } from '../schema/types.js';
-import { QueryError } from '../sql/errors.js';
-import { getOwn } from '../sql/object.js';
-import { AmbiguousBatch, type Attempt } from './attempt.js';
-import { type Cell, Expression, isExpression, storedOrFail } from './cell.js';
-import { Refusal } from './errors.js';
-import { columnsOf, Inserts, type NewRow } from './insert.js';
-import { KeySet } from './key-set.js';
-import { goneError, hasFields, lockingColumnsOf, rowKey, savedValue, staleError } from './keys.js';
-import type { SaveOptions } from './options.js';
+import type { Entity } from '../../model/entity/entity.js';
+import { addErrors } from '../../model/entity/errors.js';
+import {
+  isChanged,
+  isNew,
+  originalOf,
+  stateOf,
+  storedValue,
+  Tracked,
+  valueToInsert,
+} from '../../model/entity/state.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { refusal, settled, toStored } from '../../schema/encode.js';
+import { typeTraits } from '../../schema/types.js';
+import { QueryError } from '../../sql/errors.js';
+import { getOwn } from '../../sql/object.js';
+import { AmbiguousBatch, type Attempt } from '../attempt.js';
+import { type Cell, Expression, isExpression, storedOrFail } from '../statements/cell.js';
+import { Refusal } from '../errors.js';
+import { columnsOf, Inserts, type NewRow } from '../statements/insert.js';
+import { KeySet } from '../key-set.js';
+import { goneError, hasFields, lockingColumnsOf, rowKey, savedValue, staleError } from '../keys.js';
+import type { SaveOptions } from '../options.js';
 import type { Progress } from './progress.js';
 import { ReadBack, type Written } from './read-back.js';
-import { OUTSIDE_SCOPE, type RowScope } from './row-scope.js';
-import { type Update, Updates } from './update.js';
+import { OUTSIDE_SCOPE, type RowScope } from '../row-scope.js';
+import { type Update, Updates } from '../statements/update.js';
 
 const isSql = (value: unknown): value is OperationNodeSource =>
   typeof value === 'object' && !(value instanceof Date) && isOperationNodeSource(value);

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import type { Session } from '../db/session.js';
-import type { Insert } from '../engines/writes.js';
-import type { Column } from '../schema/column.js';
-import { decode, type Stored, toInteger } from '../schema/decode.js';
-import { baseOf } from '../schema/own-type.js';
-import { storedAs } from '../schema/types.js';
-import { join, type Sql, sql, text } from '../sql/fragment.js';
-import { memoized } from '../sql/cache.js';
-import { QueryError } from '../sql/errors.js';
-import { isSameList } from '../sql/object.js';
-import type { Table } from '../orm/table/table.js';
-import { AmbiguousBatch } from './attempt.js';
+import type { Session } from '../../db/session.js';
+import type { Insert } from '../../engines/writes.js';
+import type { Column } from '../../schema/column.js';
+import { decode, type Stored, toInteger } from '../../schema/decode.js';
+import { baseOf } from '../../schema/own-type.js';
+import { storedAs } from '../../schema/types.js';
+import { join, type Sql, sql, text } from '../../sql/fragment.js';
+import { memoized } from '../../sql/cache.js';
+import { QueryError } from '../../sql/errors.js';
+import { isSameList } from '../../sql/object.js';
+import type { Table } from '../../orm/table/table.js';
+import { AmbiguousBatch } from '../attempt.js';
 import { type Cell, type Expression, isExpression } from './cell.js';
 import { cut, WriteStatement } from './statement.js';
 

@@ -1,12 +1,12 @@
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { join, sql } from '../sql/fragment.js';
-import { isSameList } from '../sql/object.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { join, sql } from '../../sql/fragment.js';
+import { isSameList } from '../../sql/object.js';
 import { type Cell, isExpression } from './cell.js';
 import { FEW } from './insert.js';
-import { MOST_BRANCHES } from './key-set.js';
-import type { RowScope } from './row-scope.js';
+import { MOST_BRANCHES } from '../key-set.js';
+import type { RowScope } from '../row-scope.js';
 import { cut, type StoredKey, WriteStatement } from './statement.js';
 
 export interface Update {

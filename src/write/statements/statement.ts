@@ -1,12 +1,12 @@
 import { type CompiledQuery, createQueryId } from 'kysely';
-import type { Session } from '../db/session.js';
-import type { Executor } from '../engines/writes.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { and, join, or, partsOf, type Sql, sql, toNode } from '../sql/fragment.js';
+import type { Session } from '../../db/session.js';
+import type { Executor } from '../../engines/writes.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { and, join, or, partsOf, type Sql, sql, toNode } from '../../sql/fragment.js';
 import { type Cell, isExpression, resolverFor } from './cell.js';
-import type { RowScope } from './row-scope.js';
+import type { RowScope } from '../row-scope.js';
 
 const QUERY_ID = createQueryId();
 

@@ -1,4 +1,4 @@
-import type { Entity } from '../model/entity/entity.js';
+import type { Entity } from '../../model/entity/entity.js';
 import {
   copyOf,
   isNew,
@@ -8,10 +8,10 @@ import {
   setField,
   type Snapshot,
   Tracked,
-} from '../model/entity/state.js';
-import type { Column } from '../schema/column.js';
-import { decode, type Stored } from '../schema/decode.js';
-import { getOwn } from '../sql/object.js';
+} from '../../model/entity/state.js';
+import type { Column } from '../../schema/column.js';
+import { decode, type Stored } from '../../schema/decode.js';
+import { getOwn } from '../../sql/object.js';
 
 let lastLayout: Layout = [];
 

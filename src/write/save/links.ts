@@ -1,15 +1,15 @@
-import type { Association } from '../model/association/association.js';
-import { type Entity, JOIN_DATA } from '../model/entity/entity.js';
-import { getOwn } from '../sql/object.js';
-import type { List } from './graph.js';
+import type { Association } from '../../model/association/association.js';
+import { type Entity, JOIN_DATA } from '../../model/entity/entity.js';
+import { getOwn } from '../../sql/object.js';
+import type { List } from '../graph.js';
 import { Junction, type Pair } from './junction.js';
-import { hasSaveHooks } from './hooks.js';
+import { hasSaveHooks } from '../hooks.js';
 import { fillFromConditions, hasRow, identifier, type ListWriter } from './lists.js';
 import { checkScope, confirm } from './references.js';
 import type { Save } from './save.js';
-import { isNew } from '../model/entity/state.js';
-import { rowsByKey, unfiltered, valuesIn } from './key-set.js';
-import type { SaveOptions } from './options.js';
+import { isNew } from '../../model/entity/state.js';
+import { rowsByKey, unfiltered, valuesIn } from '../key-set.js';
+import type { SaveOptions } from '../options.js';
 
 /** The targets of a belongsToMany, which junction rows tie to a source. */
 export class Links implements ListWriter {

@@ -1,14 +1,14 @@
-import type { Association } from '../model/association/association.js';
-import type { Entity } from '../model/entity/entity.js';
-import { isChanged, isSame, setField, Tracked } from '../model/entity/state.js';
-import { primaryKeyOf } from './input/primary-key.js';
-import { decode } from '../schema/decode.js';
-import { getOwn } from '../sql/object.js';
-import { Delete } from './delete.js';
-import { comparesLists, type HeldAssociation, type List, replacesLists } from './graph.js';
-import { keyFor, lockingColumnsOf, rowKey, savedKeyFor } from './keys.js';
+import type { Association } from '../../model/association/association.js';
+import type { Entity } from '../../model/entity/entity.js';
+import { isChanged, isSame, setField, Tracked } from '../../model/entity/state.js';
+import { primaryKeyOf } from '../input/primary-key.js';
+import { decode } from '../../schema/decode.js';
+import { getOwn } from '../../sql/object.js';
+import { Delete } from '../delete.js';
+import { comparesLists, type HeldAssociation, type List, replacesLists } from '../graph.js';
+import { keyFor, lockingColumnsOf, rowKey, savedKeyFor } from '../keys.js';
 import type { Save } from './save.js';
-import { conditionsFor } from '../model/association/source-conditions.js';
+import { conditionsFor } from '../../model/association/source-conditions.js';
 import { Links } from './links.js';
 import {
   checkLists,
@@ -20,8 +20,8 @@ import {
   loadedList,
   without,
 } from './lists.js';
-import { rowsByKey, unfiltered } from './key-set.js';
-import type { SaveOptions } from './options.js';
+import { rowsByKey, unfiltered } from '../key-set.js';
+import type { SaveOptions } from '../options.js';
 
 export function listWriter(save: Save, association: Association, options: SaveOptions): ListWriter {
   return new (association._keys().junction ? Links : Children)(save, association, options);

@@ -1,13 +1,13 @@
 import type { OperationNode } from 'kysely';
-import { Resolver } from '../model/query/resolver.js';
-import { Source } from '../model/query/source.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import type { Stored } from '../schema/decode.js';
-import { refusal, toStored } from '../schema/encode.js';
-import { show } from '../sql/check.js';
-import { QueryError } from '../sql/errors.js';
-import type { Sql } from '../sql/fragment.js';
+import { Resolver } from '../../model/query/resolver.js';
+import { Source } from '../../model/query/source.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import type { Stored } from '../../schema/decode.js';
+import { refusal, toStored } from '../../schema/encode.js';
+import { show } from '../../sql/check.js';
+import { QueryError } from '../../sql/errors.js';
+import type { Sql } from '../../sql/fragment.js';
 
 /** What is written to a column: a stored value or an Expression. */
 export type Cell = Stored;

@@ -1,11 +1,11 @@
-import type { Entity } from '../model/entity/entity.js';
-import { isNew, isReference, stateOf, Tracked } from '../model/entity/state.js';
-import type { Table } from '../orm/table/table.js';
-import type { Column } from '../schema/column.js';
-import { getOwn } from '../sql/object.js';
-import { primaryKeyOf } from './input/primary-key.js';
-import { KeySet, rowsByKey, unfiltered, valuesIn } from './key-set.js';
-import { goneError, lockingColumnsOf, rowKey } from './keys.js';
+import type { Entity } from '../../model/entity/entity.js';
+import { isNew, isReference, stateOf, Tracked } from '../../model/entity/state.js';
+import type { Table } from '../../orm/table/table.js';
+import type { Column } from '../../schema/column.js';
+import { getOwn } from '../../sql/object.js';
+import { primaryKeyOf } from '../input/primary-key.js';
+import { KeySet, rowsByKey, unfiltered, valuesIn } from '../key-set.js';
+import { goneError, lockingColumnsOf, rowKey } from '../keys.js';
 import type { Save } from './save.js';
 
 // A save may refer to rows that it does not write. A foreign key would let it refer to those of another tenant.
