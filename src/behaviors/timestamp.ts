@@ -31,7 +31,10 @@ export class TimestampBehavior extends Behavior<TimestampConfig> {
 
   /** Starts to listen. */
   override initialize({ events }: TimestampConfig): void {
-    const listener = forMany<Entity>((event, entities) => this.#stamp(event.getName(), entities));
+    const listener = forMany<Entity>(
+      (event, entities) => this.#stamp(event.getName(), entities),
+      () => [],
+    );
     for (const name of new Set([BEFORE_SAVE, ...Object.keys(events)]))
       this.table().getEventManager().on(name, listener);
   }

@@ -18,7 +18,7 @@ const batchListeners = new WeakMap<object, BatchListener>();
  * after the rollback, so it must change nothing but entities and the database.
  *
  * @param goTogether Gives whether rows may, or the other tables that it saves into: if those have ordinary listeners,
- * rows go one at a time.
+ * rows go one at a time. An empty list says that it writes nothing, which spares a single row its transaction.
  * @example
  * tags.getEventManager().on('Model.beforeSave', forMany((event, list) => list.forEach((tag) => (tag.name = tag.name.trim()))));
  */
