@@ -21,7 +21,10 @@ export class OptimisticLockBehavior extends Behavior<OptimisticLockConfig> {
 
   /** Has the table compare versions, and starts to count them. */
   override initialize({ field }: OptimisticLockConfig): void {
-    const listener = forMany((_event, entities) => this.#advance(entities, this.#column(field)));
+    const listener = forMany(
+      (_event, entities) => this.#advance(entities, this.#column(field)),
+      () => [],
+    );
     this.table().setLockingColumns(field).getEventManager().on('Model.beforeSave', listener);
   }
 

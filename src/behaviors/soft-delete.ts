@@ -1,5 +1,4 @@
 import { Entity, type Row } from '../model/entity/entity.js';
-import { forMany } from '../model/event/batch.js';
 import { Behavior } from '../orm/table/behavior.js';
 import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
@@ -33,13 +32,12 @@ export class SoftDeleteBehavior extends Behavior<SoftDeleteConfig> {
     const table = this.table();
     behaviors.set(table.getOrm(), [...(behaviors.get(table.getOrm()) ?? []), this]);
     table.addScope(SCOPE, () => ({ [`${this.#column().name} IS`]: null }), {
-      onDelete: ({ deletedAt }) => ({ [this.#column().name]: deletedAt ?? new Date() }),
+      onDelete: async (options, entities) => {
+        // The options go on to the dependents, so all the rows of one delete get one time.
+        options.deletedAt ??= await table.getOrm().withoutScope(SCOPE, () => this.#timeFor(entities));
+        return { [this.#column().name]: options.deletedAt };
+      },
     });
-    // The options go on to the dependents, so all the rows of one delete get one time.
-    const listener = forMany(async (_event, entities, options) => {
-      if (options.soft) options.deletedAt ??= await table.getOrm().withoutScope(SCOPE, () => this.#timeFor(entities));
-    });
-    table.getEventManager().on('Model.beforeDelete', listener);
   }
 
   /**

@@ -8,6 +8,7 @@ import { checkOptions, isPlainObject, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { and, clause, type Sql, sql, TRUE } from '../sql/fragment.js';
 import { Expression, resolverFor, storedOrFail } from './statements/cell.js';
+import type { Attempt } from './attempt.js';
 import type { BulkOptions, DeleteAllOptions } from './options.js';
 import { type Write, write } from './pipeline.js';
 import { isSoft, marksOf, RowScope, scopeOfDelete } from './row-scope.js';
@@ -40,9 +41,15 @@ function checkNotEmpty(table: Table, verb: string, conditions: unknown, { all }:
 
 export function describeDelete(table: Table, conditions: unknown, options: Row): Write<number> {
   const scope = scopeOfDelete(table, options);
-  // The marks are there to take rows out of a scope, so the scope has no say about them.
-  const set = (resolver: Resolver): Sql[] => assignments(table, marksOf(table, options), resolver, undefined);
-  return describe(table, conditions, scope, isSoft(table, options) ? set : undefined);
+  if (!isSoft(table, options)) return describe(table, conditions, scope);
+  const mark = async (attempt: Attempt): Promise<number> => {
+    const marks = await marksOf(table, { ...options }, []);
+    // The marks are there to take rows out of a scope, so the scope has no say about them.
+    return describe(table, conditions, scope, (resolver) => assignments(table, marks, resolver, undefined)).send(
+      attempt,
+    );
+  };
+  return { tables: [table], statements: 'one', hasUserHooks: false, send: mark };
 }
 
 export function describeUpdate(table: Table, fields: unknown, conditions: unknown, scope?: RowScope): Write<number> {

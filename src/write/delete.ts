@@ -85,6 +85,13 @@ export class Delete {
     const isOpen = ({ stage }: Met): boolean => stage === 'together' || stage === 'alone';
     const owners = rows.filter(isOpen);
     if (owners.length === 0) return;
+    const marks = soft
+      ? await marksOf(
+          table,
+          options,
+          owners.map(({ entity }) => entity),
+        )
+      : undefined;
     for (const association of table.associations()) {
       if (!association.getDependent()) continue;
       const dependents = dependentsOf(
@@ -95,12 +102,13 @@ export class Delete {
       if (!soft || isSoft(dependents.table, options)) await this.where(dependents, options);
     }
     const left = rows.filter(isOpen);
-    await this.#send(table, key, left, options, soft);
+    await this.#send(table, key, left, options, marks);
     const deleted = left.filter(({ stage }) => stage === 'deleted').map(({ entity }) => entity);
     if (deleted.length > 0) await emit(table, 'Model.afterDelete', deleted, options);
   }
 
-  async #send(table: Table, key: readonly Column[], rows: Met[], options: Row, soft: boolean): Promise<void> {
+  /** @param soft What to write, if the rows are only marked. */
+  async #send(table: Table, key: readonly Column[], rows: Met[], options: Row, soft: Row | undefined): Promise<void> {
     const { attempt } = this;
     const [isTop, path] = [this.#depth === 0, table.getAlias()];
     const scope = scopeOfDelete(table, options);
@@ -110,7 +118,7 @@ export class Delete {
       ...rowKey(table, entity, key),
       ...locking.map((column) => storedValue(entity, column, path)),
     ];
-    const marks = soft ? Object.entries(marksOf(table, options)) : [];
+    const marks = Object.entries(soft ?? {});
     const columns = marks.map(([name]) => resolverFor(table).term(name).column!);
     const cells = marks.map(([, value], i) => storedOrFail(value, columns[i], path));
     const isCounted = isTop || table.getEventManager().has('Model.afterDelete');

@@ -9,7 +9,7 @@ import { QueryError } from '../sql/errors.js';
 import { getOwn, groupBy } from '../sql/object.js';
 import type { Table } from '../orm/table/table.js';
 import { canRollBack } from './attempt.js';
-import { hasDeleteHooks, hasSaveHooks, hasSaveRules } from './hooks.js';
+import { hasDeleteHooks, hasSaveHooks, hasSaveRules, listenersMayWrite } from './hooks.js';
 import type { SaveOptions } from './options.js';
 
 /** Entities of one table that a save meets at one place. */
@@ -148,7 +148,8 @@ export class Graph {
 
   willWrite({ table, options }: Omit<Level, 'entities'>): void {
     this.written.push(table);
-    this.steps += table.getEventManager().has('Model.afterSave') ? 2 : 1;
+    this.steps +=
+      table.getEventManager().has('Model.afterSave') || listenersMayWrite(table, 'Model.beforeSave') ? 2 : 1;
     this.hasUserHooks ||= hasSaveHooks(table, options);
     this.hasRules ||= hasSaveRules(table, options);
   }

@@ -19,6 +19,15 @@ function hasRowListener(table: Table, name: EventName): boolean {
     });
 }
 
+/** Whether a listener may write, so that even a single row needs a transaction. */
+export function listenersMayWrite(table: Table, name: EventName): boolean {
+  const listeners = table._context.database.hasTransactions ? table.getEventManager().listenersOf(name) : [];
+  return listeners.some((listener) => {
+    const written = batchListenerOf(listener)?.goTogether?.();
+    return !Array.isArray(written) || written.length > 0;
+  });
+}
+
 export function hasSaveRules({ _rules: rules }: Table, options: Row): boolean {
   return rules.appliesTo('create', options) || rules.appliesTo('update', options);
 }
@@ -58,15 +67,15 @@ export async function mayDeleteTogether(table: Table, entities: readonly Entity[
   return table._rules.canBatch('delete', options) && !(await table._rules.checkAll(entities, () => 'delete', options));
 }
 
-/** Whether nothing follows the statement that deletes a row, and nothing is deleted before it. */
 export function deletesInOneStatement(table: Table): boolean {
-  return !table.getEventManager().has('Model.afterDelete') && !table.associations().some((one) => one.getDependent());
+  const events = table.getEventManager();
+  const isHeard = events.has('Model.beforeDelete') || events.has('Model.afterDelete');
+  return !isHeard && !table.associations().some((one) => one.getDependent());
 }
 
 /** Whether a delete must have the entities, where otherwise conditions would do. */
 export function needsEntities(table: Table, options: Row): boolean {
-  const hasListener = table.getEventManager().has('Model.beforeDelete');
-  return hasListener || table._rules.appliesTo('delete', options) || !deletesInOneStatement(table);
+  return table._rules.appliesTo('delete', options) || !deletesInOneStatement(table);
 }
 
 /**

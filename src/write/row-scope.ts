@@ -109,6 +109,8 @@ export function scopeOfDelete(table: Table, options: Row): RowScope | undefined 
 }
 
 /** What a soft delete writes. */
-export function marksOf(table: Table, options: Row): Row {
-  return Object.assign({}, ...table._scopes.soft.map(({ onDelete }) => onDelete!(options))) as Row;
+export async function marksOf(table: Table, options: Row, entities: readonly Entity[]): Promise<Row> {
+  const marks: Row = {};
+  for (const { onDelete } of table._scopes.soft) Object.assign(marks, await onDelete!(options, entities));
+  return marks;
 }

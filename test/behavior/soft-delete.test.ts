@@ -114,6 +114,30 @@ eachEngine('SoftDelete', (db) => {
     expect([await notes.deleteAll({ id: 4 }), await notes.deleteAll({ id: 4 }, { hard: true })]).toEqual([0, 1]);
   });
 
+  test('a link that was marked comes back when it is made again', async () => {
+    await db.create({
+      posts_tags: {
+        post_id: 'integer not null',
+        tag_id: 'integer not null',
+        deleted: 'timestamp',
+        $constraints: ['primary key (post_id, tag_id)'],
+      },
+    });
+    await orm.refreshSchema();
+    const links = orm.get('PostsTags').addBehavior('SoftDelete');
+    const [post, tag] = [await posts.get(1), await orm.get('Tags').get(1)];
+    const counts = [];
+    for (const verb of ['link', 'unlink', 'link']) {
+      await posts.Tags[verb](post, [tag]);
+      counts.push([await links.find().count(), await links.find().withoutScope('softDelete').count()]);
+    }
+    expect(counts).toEqual([
+      [1, 1],
+      [0, 1],
+      [1, 1],
+    ]);
+  });
+
   test('takes one statement for a row with no dependents, and needs its column', async () => {
     const like = await orm.get('Likes').get(1);
     db.statements = [];

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { ConstraintError, DatabaseError } from 'partitionable';
+import { ConstraintError, DatabaseError, forMany, RecordNotFoundError } from 'partitionable';
 import { expect, test } from 'vitest';
 import { eachEngine } from '../support/database.js';
 import { inOrder, on, rowsOf, valuesOf } from './support.js';
@@ -111,6 +111,21 @@ eachEngine('a listener that does nothing', (db) => {
     await expect(lists.saveMany(lists.newEntities(input, { associated: 'Items' }))).rejects.toThrow(
       /^Items.*at index 1/,
     );
+  });
+
+  test.each(['Save', 'Delete'])('is undone with a single row if it has written in before%s', async (verb) => {
+    const [lists, items] = await open(false);
+    const list = Object.assign(await lists.get(2), { name: 'c' });
+    on(
+      lists,
+      `before${verb}`,
+      forMany(async () => void (await items.deleteAll({ id: 1 }))),
+    );
+    await db.run('delete from lists where id = 2');
+    await expect(verb === 'Save' ? lists.saveOrFail(list) : lists.deleteOrFail(list)).rejects.toThrow(
+      RecordNotFoundError,
+    );
+    expect(await items.find().count()).toBe(6);
   });
 
   test('hears whether its entity was passed, and may do a delete itself', async () => {

@@ -130,6 +130,36 @@ eachEngine('writes under a scope', (db) => {
 });
 
 eachEngine("writes through an association's conditions", (db) => {
+  test('a row that moves to another kind of parent gets that type, from either side', async () => {
+    await db.create({
+      posts: { id: 'id', n: 'integer' },
+      photos: { id: 'id', n: 'integer' },
+      notes: { id: 'id', owner_id: 'integer', kind: 'string' },
+    });
+    await db.insert({
+      posts: [{ n: 1 }],
+      photos: [{ n: 1 }, { n: 2 }],
+      notes: Array(4).fill({ owner_id: 2, kind: 'photo' }),
+    });
+    const of = (kind) => ({ foreignKey: 'owner_id', conditions: { 'Notes.kind': kind } });
+    const orm = await db.connect({
+      Posts: (table) => table.hasMany('Notes', of('post')),
+      Notes: (table) => table.addAssociations({ belongsTo: { Posts: of('post'), Photos: of('photo') } }),
+    });
+    const [notes, post] = [orm.get('Notes'), await orm.get('Posts').get(1)];
+    const [a, b, c, d] = await notes.find().contain('Photos').orderBy('Notes.id').toArray();
+    const changes = [
+      [a, { post }],
+      [b, { post, photo: null }],
+      [c, { post: null }],
+      [notes.newEmptyEntity(), { post }],
+    ];
+    await notes.saveManyOrFail(changes.map(([note, fields]) => Object.assign(note, fields)));
+    await orm.get('Posts').Notes.link(post, [d]);
+    const stored = await rowsOf(db, 'notes', 'id, kind, owner_id');
+    expect(stored.map(([, ...rest]) => rest.join(' '))).toEqual(['post 1', 'post 1', 'photo 2', 'post 1', 'post 1']);
+  });
+
   test('their equalities fill children and links that give no value, and bound unlinks and cascades', async () => {
     await db.create({
       posts: { id: 'id', title: 'string' },

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Row } from '../../model/entity/entity.js';
+import type { Entity, Row } from '../../model/entity/entity.js';
 import type { Conditions } from '../../model/query/inputs.js';
 import { checkName, checkOptions, isPlainObject, isPromise, show } from '../../sql/check.js';
 import { ConfigurationError, QueryError } from '../../sql/errors.js';
@@ -9,9 +9,9 @@ import type { Table } from './table.js';
 export interface ScopeOptions {
   /**
    * Gives the values that take a row out of the scope. Deletes then write those and remove nothing, unless they are
-   * `hard`. It gets the options of the delete.
+   * `hard`. It gets the options of the delete, which go on to its dependents, and its entities if it has any.
    */
-  onDelete?: (options: Row) => Row;
+  onDelete?: (options: Row, entities: readonly Entity[]) => Row | Promise<Row>;
 }
 
 export interface Scope extends ScopeOptions {
@@ -102,32 +102,19 @@ export class Scopes {
         throw new ConfigurationError(`${this.#path(name)} cannot be async. Load what it needs before the call.`);
       }
       if (given === undefined) throw new QueryError(`${this.#path(name)} gave undefined. Give null for no conditions.`);
-      if (given !== null) all.push(this.#checked(given, name) as Conditions);
+      this.#checkValues(given, name);
+      if (given !== null) all.push(given as Conditions);
     }
     return all;
   }
 
-  /** A copy in which no value is undefined, and no column is named by the alias of an origin. */
-  #checked(given: unknown, name: string, key = ''): unknown {
+  /** An undefined value is most likely a tenant that was never set. An insert has no condition that would refuse it. */
+  #checkValues(given: unknown, name: string, key = ''): void {
     if (given === undefined)
       throw new QueryError(`${this.#path(name)} gave undefined for ${show(key)}. Set that value before the call.`);
-    if (Array.isArray(given)) return Array.from(given, (item) => this.#checked(item, name, key));
-    if (!isPlainObject(given) || !/^(and|or|not|)$/i.test(key)) return given;
-    const entries = Object.entries(given).map(([field, value]) => [
-      this.#bare(field),
-      this.#checked(value, name, field),
-    ]);
-    const copy: Row = Object.fromEntries(entries);
-    // Without their aliases, two keys may have become one.
-    return Object.keys(copy).length === entries.length
-      ? copy
-      : entries.map(([field, value]) => ({ [String(field)]: value }));
-  }
-
-  #bare(field: string): string {
-    const dot = field.indexOf('.');
-    const isOurs = dot > 0 && this.table._aliases.includes(field.slice(0, dot));
-    return isOurs ? field.slice(dot + 1) : field;
+    if (Array.isArray(given)) for (const item of given) this.#checkValues(item, name, key);
+    else if (isPlainObject(given) && /^(and|or|not|)$/i.test(key))
+      for (const field of Object.keys(given)) this.#checkValues(given[field], name, field);
   }
 
   #path(name: string): string {

@@ -9,17 +9,9 @@ import { comparesLists, type HeldAssociation, type List, replacesLists } from '.
 import { keyFor, lockingColumnsOf, rowKey, savedKeyFor } from '../keys.js';
 import type { Save } from './save.js';
 import { conditionsFor } from '../../model/association/source-conditions.js';
+import { fillFromConditions } from './fill.js';
 import { Links } from './links.js';
-import {
-  checkLists,
-  currentLists,
-  fillFromConditions,
-  hasRow,
-  identifier,
-  type ListWriter,
-  loadedList,
-  without,
-} from './lists.js';
+import { checkLists, currentLists, hasRow, identifier, type ListWriter, loadedList, without } from './lists.js';
 import { rowsByKey, unfiltered } from '../key-set.js';
 import type { SaveOptions } from '../options.js';
 

@@ -16,10 +16,12 @@ import { Refusal } from '../errors.js';
 import { needsSaving } from '../graph.js';
 import { hasFields, keyFor, rowToken } from '../keys.js';
 import { hasSaveRules } from '../hooks.js';
-import { fillFromConditions, hasRow, valuesAskedBy } from './lists.js';
+import { fillFromConditions, valuesAskedBy } from './fill.js';
+import { hasRow } from './lists.js';
+import { equalitiesOf } from '../../model/query/condition-tree.js';
 import type { Save } from './save.js';
 import { splitConditions } from '../../model/association/conditions.js';
-import { current, keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn, whole } from '../key-set.js';
+import { current, keyConditions, type KeyValues, rowsByKey, tokenOf, unfiltered, valuesIn, whole } from '../key-set.js';
 import type { SaveOptions } from '../options.js';
 import { insertPlainLinks } from './plain-links.js';
 
@@ -121,7 +123,9 @@ export class Junction {
       all.push({ source, target, isLinked, keys, data, found: isLoadedWithList ? [held] : undefined, row: undefined });
     }
     if (all.length === 0) return;
-    await this.#find(all.filter(({ found }) => !found));
+    const unknown = all.filter(({ found }) => !found);
+    if (this.#table._scopes.soft.length > 0 && !this.#allowsRepeats) await this.#restore(unknown);
+    await this.#find(unknown);
     try {
       await (given.size === 0 && this.#holdsKeysAlone() ? this.#insertPlain(all) : this.#saveRows(all));
     } catch (error) {
@@ -167,6 +171,33 @@ export class Junction {
       save.culprit = all.find(({ row }) => row === save.culprit)?.source;
       throw error;
     }
+  }
+
+  /** Brings back the rows that soft deletes have left of these links, since a pair can have no second one. */
+  async #restore(all: readonly Wanted[]): Promise<void> {
+    const table = this.#table;
+    const live = table._scopes.undeleted();
+    const values = Object.fromEntries(equalitiesOf(table, live, true));
+    if (Object.keys(values).length === 0) return;
+    await table.getOrm().withoutScope(
+      table._scopes.soft.map(({ name }) => name),
+      async () => {
+        for (const part of keyConditions(
+          table,
+          this.#keyColumns,
+          all.map(({ keys }) => keys),
+        )) {
+          const marked = [part, { NOT: live }, splitConditions(this.association).junction];
+          const rows = await unfiltered(table.find().where(marked)).toArray();
+          if (this.#primaryKey.length === 0) await table.updateAll(values, marked);
+          else
+            await table.saveManyOrFail(
+              rows.map((row) => Object.assign(row, values)),
+              { associated: false },
+            );
+        }
+      },
+    );
   }
 
   /** A row that the junction's listeners hide from readers is no link. */

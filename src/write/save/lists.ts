@@ -1,12 +1,10 @@
 import type { Association } from '../../model/association/association.js';
 import { Entity } from '../../model/entity/entity.js';
-import { splitConditions } from '../../model/association/conditions.js';
-import { equalitiesOf } from '../../model/query/condition-tree.js';
-import { copyOf, isChanged, isNew, originalOf, setField, setOriginal } from '../../model/entity/state.js';
+import { isNew, originalOf, setField, setOriginal } from '../../model/entity/state.js';
 import { loadInto } from '../../read/load/load-into.js';
 import { primaryKeyOf } from '../input/primary-key.js';
 import type { Query } from '../../model/query/query.js';
-import { isPlainObject, toList } from '../../sql/check.js';
+import { toList } from '../../sql/check.js';
 import { ConflictError } from '../../sql/errors.js';
 import { type Fields, getOwn } from '../../sql/object.js';
 import type { List } from '../graph.js';
@@ -31,30 +29,6 @@ export interface ListWriter {
 
 export const entitiesIn = (value: unknown): Entity[] => toList(value).filter((item) => item instanceof Entity);
 export const hasRow = (entity: Entity): boolean => !isNew(entity);
-
-/** The values that an association's conditions ask of its target's rows or its junction's, such as a polymorphic type. */
-export function valuesAskedBy(association: Association, side: 'target' | 'junction'): [name: string, value: unknown][] {
-  const conditions = association.getConditions();
-  if (isPlainObject(conditions) && Object.keys(conditions).length === 0) return [];
-  const table = side === 'target' ? association.getTarget() : association._keys().junction!.table;
-  return [...equalitiesOf(table, splitConditions(association)[side])];
-}
-
-/** Gives those values to the entities that have none of their own. */
-export function fillFromConditions(
-  save: Save,
-  association: Association,
-  entities: readonly Entity[],
-  side: 'target' | 'junction' = 'target',
-): void {
-  for (const [name, value] of entities.length > 0 ? valuesAskedBy(association, side) : []) {
-    for (const entity of entities) {
-      if ((getOwn(entity, name) ?? null) !== null || isChanged(entity, name)) continue;
-      save.undo.remember(entity);
-      setField(entity, name, copyOf(value));
-    }
-  }
-}
 
 /** The list as it was loaded, if it was. */
 export function loadedList(association: Association, source: Entity): Entity[] | undefined {
