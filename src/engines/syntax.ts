@@ -1,4 +1,4 @@
-import { EMPTY, type Sql, sql, type SqlText, text, tuple } from '../sql/fragment.js';
+import { EMPTY, join, type Sql, sql, type SqlText, text, tuple } from '../sql/fragment.js';
 import type { Version } from './version.js';
 
 export interface Range {
@@ -70,6 +70,10 @@ export class Syntax {
   /** A select that may be sorted and limited, as a branch of a UNION ALL. */
   branch(select: Sql): Sql {
     return sql`(${select})`;
+  }
+
+  unionAll(branches: readonly Sql[]): Sql {
+    return join(branches, ' union all ');
   }
 
   /** Text says why this version cannot. */

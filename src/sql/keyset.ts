@@ -81,7 +81,7 @@ export function limited(whole: Select, range: RowRange, position?: Position): [S
     } else {
       // With an OR the engine would walk the index from the top, and later pages would cost ever more.
       const branches = ranges.map((one) => dialect.syntax.branch(subquery(narrowed(whole, one), [], { limit: end })));
-      [select] = viewOf(whole, text('_after'), sql`(${join(branches, ' union all ')}) as _after`);
+      [select] = viewOf(whole, text('_after'), sql`(${dialect.syntax.unionAll(branches)}) as _after`);
     }
   }
   if (!withTies) return [select, range];

@@ -2,8 +2,9 @@
 import { sql } from 'kysely';
 import { TranslateBehavior } from 'partitionable';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
-import { blogWith, createBlog, idsIn } from '../support/blog.js';
+import { blogTables, blogWith, createBlog, idsIn } from '../support/blog.js';
 import { TestDatabase } from '../support/database.js';
+import { LOADERS } from '../support/engines.js';
 import { OwnMariaDb } from './own-server.js';
 import { missingPrograms } from './programs.js';
 
@@ -47,36 +48,38 @@ describe.skipIf(missingPrograms.MariaDB)('a MariaDB server lives through', () =>
 
   // MDEV-31793
   test.each(['shadowTable', 'eav'])('ranking only the translated children, kept by %s', async (strategy) => {
-    const locale = 'varchar(6) not null';
+    const key = { id: 'integer not null', locale: 'varchar(6) not null', $constraints: ['primary key (id, locale)'] };
     await db.create({
-      comments_translations: {
-        id: 'integer not null',
-        locale,
-        body: 'string',
-        $constraints: ['primary key (id, locale)'],
+      comments_translations: { ...key, body: 'string' },
+      tags_translations: { ...key, name: 'string' },
+      i18n: {
+        id: 'id',
+        locale: key.locale,
+        model: 'string',
+        foreign_key: 'integer',
+        field: 'string',
+        content: 'text',
+        $constraints: ['unique (locale, model, foreign_key, field)'],
       },
-      i18n: { id: 'id', locale, model: 'string', foreign_key: 'integer', field: 'string', content: 'text' },
     });
-    const translated = [1, 3, 5, 6];
-    await db.insert({
-      comments_translations: translated.map((id) => ({ id, locale: 'de', body: 'ja' })),
-      i18n: translated.map((id) => ({
-        locale: 'de',
-        model: 'Comments',
-        foreign_key: id,
-        field: 'body',
-        content: 'ja',
-      })),
-    });
-    const config = { strategy, fields: ['body'], defaultLocale: 'en', onlyTranslated: true };
+    const translated = { Comments: ['body', [1, 3, 5, 6]], Tags: ['name', [1, 3]] };
+    const tables = { ...blogTables };
+    for (const [model, [field, keys]] of Object.entries(translated)) {
+      await db.insert({
+        [`${model.toLowerCase()}_translations`]: keys.map((id) => ({ id, locale: 'de', [field]: 'ja' })),
+        i18n: keys.map((id) => ({ locale: 'de', model, foreign_key: id, field, content: 'ja' })),
+      });
+      const config = { strategy, fields: [field], defaultLocale: 'en', onlyTranslated: true };
+      tables[model] = (table) => table.addBehavior('Translate', config);
+    }
     for (const filterStrategy of db.strategies) {
-      const orm = await db.connect(
-        blogWith('Comments', (table) => table.addBehavior('Translate', config)),
-        { filterStrategy },
-      );
-      const query = orm.get('Articles').find().contain('TopComments').orderBy('id');
-      const found = await TranslateBehavior.withLocale('de', () => query.toArray());
-      expect(idsIn(found, 'top_comments'), filterStrategy).toEqual([[1, 3], [6], []]);
+      const articles = (await db.connect(tables, { filterStrategy })).get('Articles');
+      for (const loader of LOADERS) {
+        const query = articles.find().contain({ TopComments: { strategy: loader }, TopTags: { strategy: loader } });
+        const found = await TranslateBehavior.withLocale('de', () => query.orderBy('id').toArray());
+        expect(idsIn(found, 'top_comments'), filterStrategy).toEqual([[1, 3], [6], []]);
+        expect(idsIn(found, 'top_tags'), filterStrategy).toEqual([[1, 3], [1], []]);
+      }
     }
   });
 });

@@ -9,7 +9,7 @@ import { blogWith, createBlog } from '../support/blog.js';
 import { eachEngine } from '../support/database.js';
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_250_602);
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 400);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? (process.env.TEST_MATRIX ? 400 : 200));
 
 const pick = (words) => fc.constantFrom(...words);
 const NOISE = [

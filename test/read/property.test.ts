@@ -6,7 +6,7 @@ import { LOADERS } from '../support/engines.js';
 
 // The expected rows come from one plain SQL query per parent, written here and not by the ORM.
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_240_310);
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 60);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? (process.env.TEST_MATRIX ? 60 : 30));
 
 const KEYS = {
   integer: { types: ['integer'], values: [[0], [1], [2], [null]] },

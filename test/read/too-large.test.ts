@@ -75,6 +75,27 @@ eachEngine('finds that are large', (db) => {
     }
   });
 
+  test("go on from each parent's cursor over a sort of several nullable columns", async () => {
+    const sort = ['author_id DESC NULLS LAST', 'created DESC NULLS LAST', 'rating DESC NULLS LAST', 'id'];
+    await db.create({
+      reviews: { id: 'id', article_id: 'integer', author_id: 'integer', created: 'integer', rating: 'integer' },
+    });
+    const values = [1, null, 2];
+    const reviews = times(27, (i) => ({
+      author_id: values[i % 3],
+      created: values[Math.floor(i / 3) % 3],
+      rating: values[Math.floor(i / 9)],
+    }));
+    await db.insert({ reviews: [1, 2].flatMap((article_id) => reviews.map((review) => ({ article_id, ...review }))) });
+    const articles = await open('Articles');
+    articles.partitionableHasMany('Reviews', { sort, pageInfoProperty: 'page', filterStrategy: 'seek' });
+    const load = (change) => articles.find().contain('Reviews', change).orderBy('id').limit(2).toArray();
+    const all = (await load((query) => query)).map((article) => ids(article.reviews));
+    const cursors = (await load((query) => query.limit(1))).map(({ page }) => page.endCursor);
+    const next = await load((query) => query.limit(20).after(cursors));
+    expect(next.map((article) => ids(article.reviews))).toEqual(all.map((list) => list.slice(1, 21)));
+  });
+
   test('keep the meaning of NULL among hundreds of negations', async () => {
     const comments = await open('Comments');
     const others = [

@@ -8,7 +8,7 @@ import { LOADERS } from '../support/engines.js';
 import { FILTERS, FIRST_SUBS, IMPOSSIBLE, Model } from './model.js';
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_250_601);
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 42);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? (process.env.TEST_MATRIX ? 42 : 21));
 
 export const pick = (...values) => fc.constantFrom(...values);
 export const filters = fc.oneof(

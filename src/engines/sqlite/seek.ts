@@ -1,5 +1,5 @@
 import type { Partition } from '../../read/top-n/partition.js';
-import { join, or, type Sql, sql, text, tuple } from '../../sql/fragment.js';
+import { or, type Sql, sql, text, tuple } from '../../sql/fragment.js';
 import { type Position, rangesAfter } from '../../sql/keyset.js';
 import { endOf, fetching, narrowed, render, type RowRange, type Select, sqlOf } from '../../sql/select.js';
 import { keysOnly, type ListForm, matchKeyList, ORDINAL, Seek, withOrdinal } from '../seek.js';
@@ -45,5 +45,5 @@ function keysAfter(select: Select, key: Sql[], range: RowRange, position: Positi
   const end = endOf(range);
   if (ranges.length < 2 || end === undefined) return render(narrowed(select, or(ranges)), key, range);
   const branches = ranges.map((one) => dialect.syntax.branch(render(narrowed(select, one), key, { limit: end })));
-  return dialect.syntax.paginate(sql`* from (${join(branches, ' union all ')})`, range, false);
+  return dialect.syntax.paginate(sql`* from (${dialect.syntax.unionAll(branches)})`, range, false);
 }

@@ -5,7 +5,7 @@ import { boundPosition, limited } from '../../sql/keyset.js';
 import { subquery, viewOf } from '../../sql/nesting.js';
 import { compared, endOf, fetching, narrowed, ONE_ROW, render, type Select } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
-import { and, join, sql, type Sql, toNode } from '../../sql/fragment.js';
+import { and, sql, type Sql, toNode } from '../../sql/fragment.js';
 import { fill, placeholder, type Parameter, type ParameterList } from '../../sql/parameters.js';
 import { indexSupport } from '../../engines/indexes.js';
 import { Template } from '../../sql/template.js';
@@ -74,7 +74,7 @@ export function seekGroups(
   if (!group.nullable) return { select: rows, walk };
   const [nulls, taken] = limited(narrowed(select, sql`${group.sql} is null`), range);
   const branches = [subquery(rows), dialect.syntax.branch(subquery(nulls, [], taken))];
-  return { select: viewOf(rows, SEEK, sql`(${join(branches, ' union all ')}) as ${SEEK}`)[0], walk };
+  return { select: viewOf(rows, SEEK, sql`(${dialect.syntax.unionAll(branches)}) as ${SEEK}`)[0], walk };
 }
 
 /** A key list of the values that a column has, but for NULL. */

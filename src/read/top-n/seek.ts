@@ -4,7 +4,7 @@ import { type ListForm, SEEK } from '../../engines/seek.js';
 import type { Range } from '../../engines/syntax.js';
 import type { Stored } from '../../schema/types.js';
 import { memoized } from '../../sql/cache.js';
-import { join, type Sql, sql, text } from '../../sql/fragment.js';
+import { type Sql, sql, text } from '../../sql/fragment.js';
 import { boundPosition, limited } from '../../sql/keyset.js';
 import { subquery, viewOf } from '../../sql/nesting.js';
 import { groupBy } from '../../sql/object.js';
@@ -45,7 +45,7 @@ export function seekByList(
   );
   if (seeks.length === 1) return seeks[0].template.compile(values, [seeks[0].list]);
   const branches = seeks.map(({ template, list }) => dialect.syntax.branch(template.with([list])));
-  return dialect.compile(fill(join(branches, ' union all '), values));
+  return dialect.compile(fill(dialect.syntax.unionAll(branches), values));
 }
 
 function nullsIn(values: readonly unknown[] = []): string {
@@ -93,7 +93,7 @@ export function seekByUnion(whole: Partition, { keys, positions }: Parents, valu
   const branch = (select: Select, range: Range): Sql => dialect.syntax.branch(subquery(select, [], range));
   function unite(read: Partition): Select {
     const branches = parents.map((parts) => forParent(read, 'branch', parts, branch).with(parts as Sql[]));
-    return viewOf(rowsFor(read, parents[0])[0], SEEK, sql`(${join(branches, ' union all ')}) as ${SEEK}`)[0];
+    return viewOf(rowsFor(read, parents[0])[0], SEEK, sql`(${dialect.syntax.unionAll(branches)}) as ${SEEK}`)[0];
   }
   return dialect.compile(fill(fetching(dialect.planner.seek.union(whole.select, partition, unite)), values));
 }
