@@ -16,11 +16,16 @@ import type { Session } from './session.js';
 import { checkHasTransactions, transact } from './transaction.js';
 import { andFinally, type MaybePromise } from '../sql/maybe-promise.js';
 
-/** Milliseconds. The pause before a retry is random, below a bound that doubles from the first to the longest. */
-const FIRST_BACKOFF = 10;
-const LONGEST_BACKOFF = 1000;
 /** Milliseconds that the calls under way get to end before a sandbox is rolled back. A failed test's may never end. */
 const SANDBOX_PATIENCE = 2000;
+
+/**
+ * Milliseconds before a retry: random, below a bound that doubles from 10 up to 1,000. After ten tries it starts over.
+ * On a busy row of a cluster a long pause does not better the odds, and a hundred of them would take 50 seconds.
+ */
+function pauseAfter(attempt: number): number {
+  return Math.random() * Math.min(10 * 2 ** (attempt < 10 ? attempt : (attempt - 10) % 6), 1000);
+}
 
 /** What the code that is running was started in. */
 interface Caller {
@@ -142,7 +147,7 @@ export class Database {
         } catch (error) {
           if (!this.transaction) await this.#schema?.recover?.();
           if (attempt >= retries || !isConflict(error)) throw error;
-          await sleep(Math.random() * Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_BACKOFF));
+          await sleep(pauseAfter(attempt));
           continue;
         }
         if (outcome.onCommit.length > 0) await afterCommit(outcome);

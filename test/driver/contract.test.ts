@@ -156,12 +156,15 @@ eachEngine('the contract of a driver', (db) => {
     });
 
     describe.skipIf(engine === 'sqlite')('on a server', () => {
-      const copies = times(10, (i) => `notes c${i}`).join(' cross join ');
+      // It ends by itself, so that a driver which cannot stop it leaves nothing running for long.
+      const copies = times(7, (i) => `notes c${i}`).join(' cross join ');
+      const slow = engine === 'postgres' ? "pg_sleep(200)::text = ''" : undefined;
       const endless = (orm) =>
         orm
           .get('Notes')
           .find()
-          .where(sql.raw(`(select sum(c0.n + c9.n + c5.n) from ${copies}) > 0`));
+          .where({ id: 1 })
+          .where(sql.raw(slow ?? `(select max(c0.n + c3.n + c6.n) from ${copies}) > 0`));
 
       test('stops a statement at its timeout or its signal, and goes on with the same pool', async () => {
         const [timed, plain] = [
