@@ -52,7 +52,7 @@ function listOf(check: Check, least = 0): Check {
 }
 
 /** Fields that it does not know are passed over, so that a later release can add some. */
-function objectOf<Shape>(checks: Record<keyof Shape, Check>, ...required: (keyof Shape & string)[]): Check {
+function objectOf<Shape>(checks: Record<keyof Shape, Check>, required: (keyof Shape & string)[] = []): Check {
   const known = new Map<string, Check>(Object.entries(checks));
   return (object) => {
     if (!isPlainObject(object)) return '';
@@ -69,12 +69,11 @@ const FORM = objectOf<TimeForm>({
   unit: oneOf(TIME_UNITS),
   isNumeric: flag,
   ticks: size,
-  spelling: objectOf(
-    { separator: like(/^[ Tt]$/), digits: size, suffix: like(/^[ Zz\d:+-]*$/) },
+  spelling: objectOf({ separator: like(/^[ Tt]$/), digits: size, suffix: like(/^[ Zz\d:+-]*$/) }, [
     'separator',
     'digits',
     'suffix',
-  ),
+  ]),
   isMixed: flag,
 });
 
@@ -88,9 +87,7 @@ const COLUMN: Check = objectOf<ColumnDescription>(
     item: (item) => COLUMN(item),
     sample: objectOf<Sample>({ strays: oneOf([]), form: FORM, isZeroOrOne: flag, hasMixedCase: flag, keepsCase: flag }),
   },
-  'name',
-  'nativeType',
-  'baseType',
+  ['name', 'nativeType', 'baseType'],
 );
 
 const INDEX = objectOf<IndexDescription>(
@@ -101,17 +98,12 @@ const INDEX = objectOf<IndexDescription>(
     ...{ unique: flag, primary: flag, partial: flag, prefix: flag },
     rowsPerKey: listOf(orNull(size)),
   },
-  'name',
-  'columns',
+  ['name', 'columns'],
 );
 
 const FOREIGN_KEY = objectOf(
   { name: text, columns: listOf(text, 1), table: text, references: listOf(text, 1), onDelete: oneOf(DELETE_ACTIONS) },
-  'name',
-  'columns',
-  'table',
-  'references',
-  'onDelete',
+  ['name', 'columns', 'table', 'references', 'onDelete'],
 );
 
 const TABLE = objectOf<TableDescription>(
@@ -123,9 +115,7 @@ const TABLE = objectOf<TableDescription>(
     indexes: listOf(INDEX),
     foreignKeys: listOf(FOREIGN_KEY),
   },
-  'name',
-  'kind',
-  'columns',
+  ['name', 'kind', 'columns'],
 );
 
 const CACHE = objectOf<SchemaCache>(
@@ -136,9 +126,7 @@ const CACHE = objectOf<SchemaCache>(
     tables: listOf(TABLE),
     aggregates: listOf(text),
   },
-  'version',
-  'engine',
-  'tables',
+  ['version', 'engine', 'tables'],
 );
 
 /** The first table with a key on something that the file lacks, as a bad merge leaves it. */

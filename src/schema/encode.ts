@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { memoized } from '../sql/cache.js';
 import { isPlainObject, show } from '../sql/check.js';
 import { QueryError } from '../sql/errors.js';
 import { type Column, computedColumn } from './column.js';
@@ -103,10 +104,23 @@ export function isSameOwn(value: unknown, original: unknown): boolean | undefine
     : isDeepStrictEqual(tryEncode(value, column), before);
 }
 
+const withoutRounding = memoized((column: Column): Column => ({
+  ...column,
+  scale: null,
+  storage: { ...column.storage, bits: undefined },
+}));
+
 /** A copy of an object of a user's type that shares nothing with it. Undefined if it is no such object. */
 export function copyOfOwn(value: unknown): unknown {
   const column = columnOfOwn(value);
-  return column && decode(tryEncode(value, column), column);
+  return column && remember(decode(tryEncode(value, column), withoutRounding(column)), column);
+}
+
+/** An object of a user's type that JSON would show as `{}`, such as a Set, in its base form. Otherwise undefined. */
+export function jsonOfOwn(value: unknown): unknown {
+  const column = columnOfOwn(value);
+  if (!column || 'toJSON' in (value as object) || Object.keys(value as object).length > 0) return undefined;
+  return Array.isArray(value) || isPlainObject(value) ? undefined : decode(tryEncode(value, column), baseOf(column));
 }
 
 /**

@@ -149,6 +149,15 @@ eachEngine("a column type of the user's own", (db) => {
     expect(await stored('price', item.id)).toBe('3.05');
   });
 
+  test('holds what the column has rounded it to', async () => {
+    items
+      .getSchema()
+      .setColumnType('price', { base: 'decimal', decode: (text) => new Code(text), encode: code.encode });
+    const item = Object.assign(await items.get(1), { price: new Code('1.005') });
+    await items.saveOrFail(item);
+    expect([item.price.toJSON(), item.isDirty(), await stored('price')]).toEqual(['1.01', false, '1.01']);
+  });
+
   test('writes a value that equals the number that was stored', async () => {
     const item = await items.get(1);
     item.kilos = 5;
