@@ -14,7 +14,7 @@ const UNTRANSLATED = 33_557_097;
 export const faults: Faults = {
   kindOf({ code, number, message }) {
     const words = number === UNTRANSLATED ? String(message) : '';
-    if (code === 'ETIMEOUT' || code === 'ECANCEL') return 'timeout';
+    if (code === 'ETIMEOUT' || code === 'ECANCEL' || words.startsWith('canceling statement')) return 'timeout';
     if (LOST_RACE.has(number) || number === LOCKED || words.startsWith('could not serialize')) return 'conflict';
     if (UNKNOWN_NAME.has(number) || /^(column|relation) .* does not exist/.test(words)) return 'schema';
     if (TOO_LARGE.has(number)) return 'tooLarge';

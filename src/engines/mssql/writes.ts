@@ -1,11 +1,11 @@
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
-import { and, clause, EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
-import { DatabaseError, QueryError } from '../../sql/errors.js';
+import { EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
+import { DatabaseError } from '../../sql/errors.js';
 import { keyName } from '../keys.js';
-import { type Executor, type Insert, type Match, namesOf, type RowsRead, Writes } from '../writes.js';
+import { type Executor, type Insert, type Match, type RowsRead, Writes } from '../writes.js';
 import { isBabelfish, lockTable } from './babelfish.js';
-import { collated } from './parameters.js';
+import { merge, updateThenInsert } from './upsert.js';
 
 const CANNOT_FIND_OBJECT = 1088;
 
@@ -76,27 +76,10 @@ export class MssqlWrites extends Writes {
     return false;
   }
 
-  /**
-   * Without HOLDLOCK two callers could both find that a row is missing. A row outside the scopes does not match, so
-   * the statement inserts its key again, and the unique index refuses that.
-   */
-  override async upsert(executor: Executor, insert: Insert, { key, update, scope }: Match): Promise<void> {
-    if (isBabelfish(this.version))
-      throw new QueryError(`${executor.path}: upsertAll() needs MERGE, which Babelfish lacks. Use findOrCreate().`);
-    const { table, columns, rows } = insert;
-    const old = scope?.alias ?? text('_old');
-    const given = (column: Column): Sql => sql`_new.${keyName(columns.indexOf(column))}`;
-    const isMatch = key.map((column) => sql`${old}.${column.quoted} = ${collated(given(column), column)}`);
-    // An identity cannot be updated, even to the value that it has.
-    const assignments = update.flatMap((one) => (one.autoIncrement ? [] : [sql`${one.quoted} = ${given(one)}`]));
-    const parts = [
-      sql`merge into ${table} with (holdlock) as ${old} using (${rows}) as _new (${join(columns.map((_one, i) => keyName(i)))})`,
-      clause('on', scope ? [...isMatch, sql`(${scope.condition})`] : isMatch, and),
-      clause('when matched then update set', assignments),
-      sql` when not matched then insert (${namesOf(columns)}) values (${join(columns.map(given))})`,
-    ];
+  override async upsert(executor: Executor, insert: Insert, match: Match): Promise<void> {
+    const statements = isBabelfish(this.version) ? updateThenInsert(insert, match) : merge(insert, match);
     await executor
-      .execute(sql`${allowingIdentity(insert, join(parts, ''))};`)
+      .execute(sql`${allowingIdentity(insert, statements)};`)
       .catch((error: unknown) => explain(error, insert));
   }
 

@@ -29,15 +29,17 @@ function promised(start: (done: (error?: Error | null) => void) => void): Promis
 
 export class TediousConnection extends Pooled implements Connection {
   readonly #client: Tedious.Connection;
+  #timeout: number | undefined;
   #hasEnded = false;
   /** A transaction's isolation level outlasts it, and would apply to the next user of the connection. */
   #hasOtherLevel = false;
 
   constructor(
     private readonly library: typeof Tedious,
-    private readonly setup: Setup,
+    setup: Setup,
   ) {
     super();
+    this.#timeout = setup.statementTimeout;
     const { options } = setup.client;
     this.#client = new library.Connection({
       ...setup.client,
@@ -55,12 +57,19 @@ export class TediousConnection extends Pooled implements Connection {
 
   async open(): Promise<this> {
     await promised((done) => this.#client.connect(done));
+    if (!this.#timeout) return this;
+    // Babelfish ignores a cancel, and would commit a write that we had given up on. There the server keeps the time.
+    const onBabelfish = `select set_config(''statement_timeout'', ''${Math.ceil(this.#timeout)}'', false)`;
+    await this.#runBatch(`if serverproperty('BabelfishVersion') is not null exec('${onBabelfish}')`).then(
+      (rows) => (this.#timeout = rows > 0 ? undefined : this.#timeout),
+      (error: unknown) => (this.#client.close(), Promise.reject(error)),
+    );
     return this;
   }
 
   async readRows(query: CompiledQuery): Promise<Stored[][]> {
     const rows: Stored[][] = [];
-    const { request, count } = this.#send(query, this.setup.statementTimeout);
+    const { request, count } = this.#send(query, this.#timeout);
     request.on('row', (fields: Field[]) => rows.push(fields.map(valueOf)));
     await count;
     return rows;
@@ -68,7 +77,7 @@ export class TediousConnection extends Pooled implements Connection {
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const rows: Row[] = [];
-    const { request, count } = this.#send(query, this.setup.statementTimeout);
+    const { request, count } = this.#send(query, this.#timeout);
     request.on('row', (fields: Field[]) => rows.push(toRow(fields)));
     return { rows, numAffectedRows: BigInt(await count.catch(asKyselyThrows)) };
   }
@@ -134,13 +143,18 @@ export class TediousConnection extends Pooled implements Connection {
     await this.#resetLevel();
   }
 
-  /** It goes as a plain batch, since what a parameterised request sets ends with it. */
   async #resetLevel(): Promise<void> {
-    if (!this.#hasOtherLevel) return;
-    const reset = 'set transaction isolation level read committed';
-    await promised((done) => this.#client.execSqlBatch(new this.library.Request(reset, done))).catch(() =>
-      this.discard(),
+    if (this.#hasOtherLevel)
+      await this.#runBatch('set transaction isolation level read committed').catch(() => this.discard());
+  }
+
+  /** For settings, since those of a parameterised request end with it. Gives the number of rows. */
+  async #runBatch(statement: string): Promise<number> {
+    let rows = 0;
+    await promised((done) =>
+      this.#client.execSqlBatch(new this.library.Request(statement, done).on('row', () => rows++)),
     );
+    return rows;
   }
 
   async cancel(): Promise<void> {

@@ -1,5 +1,6 @@
 import type * as Tedious from 'tedious';
 import { type Stored, toInteger } from '../../../schema/decode.js';
+import { shortestReal } from '../../../schema/numbers.js';
 
 export interface Field {
   value: Stored;
@@ -21,15 +22,6 @@ export function addParameter(library: typeof Tedious, request: Tedious.Request, 
   const longest = type === library.TYPES.NVarChar ? 4000 : type === library.TYPES.VarBinary ? 8000 : -1;
   const fits = ((value as { length?: number } | null)?.length ?? 0) <= longest;
   request.addParameter(name, type, value, fits ? { length: longest } : undefined);
-}
-
-/** The shortest number that is the same REAL, as the other engines print it: 0.1, not 0.10000000149. */
-function shortestReal(value: number): number {
-  for (let digits = 6; digits < 10; digits++) {
-    const short = Number(value.toPrecision(digits));
-    if (Math.fround(short) === value) return short;
-  }
-  return value;
 }
 
 /** Computed values have no column to be decoded by, so their types in the result decide. */
