@@ -23,7 +23,9 @@ export function describeViolation(told: Violation, sql: string, schema: Schema |
   if (!schema) return told;
   const [, verb, quoted] = CHANGE.exec(sql) ?? [];
   const changed = schema.tables.find((table) => table.quoted === quoted);
-  const table = told.table === undefined ? changed : schema.find(told.table);
+  // Babelfish names only the key, and an UPDATE there starts with an alias.
+  const keyed = only(schema.tables.filter(({ uniqueKeys }) => uniqueKeys.some(({ name }) => name === told.constraint)));
+  const table = told.table === undefined ? (changed ?? keyed) : schema.find(told.table);
   const columns = table && told.columns ? fieldsOf(table, told.columns) : told.columns;
   const described = { ...told, table: table?.name ?? told.table, columns };
 
