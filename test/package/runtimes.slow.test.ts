@@ -127,7 +127,7 @@ describe('on Cloudflare Workers with D1', () => {
   let results;
   beforeAll(async () => {
     const app = await application('worker', 'miniflare@4', 'kysely-d1@0.4', pinned('esbuild'));
-    const printed = await app.run('node', 'miniflare.js', 'create', 'read', 'ask', 'write', 'refuse');
+    const printed = await app.run('node', 'miniflare.js', 'create', 'read', 'ask', 'size', 'write', 'refuse');
     // Before it, Kysely warns that kysely-d1 gives an outdated field.
     results = JSON.parse(printed.trim().split('\n').at(-1));
   });
@@ -139,6 +139,9 @@ describe('on Cloudflare Workers with D1', () => {
 
   test('the other top-N questions are answered', () =>
     expect(results.ask).toEqual([['10 8.5'], [1, 4], [3], [151, false, 300]]));
+
+  test('a UNION ALL may be long, and too many columns or a long pattern are a QueryError', () =>
+    expect(results.size).toEqual([['10,7'], 'QueryError', 'QueryError']));
 
   test('one row is saved, changed and deleted', () =>
     expect(results.write).toEqual(['9223372036854775807', '00ff', 0.1, 'ConstraintError unique', 0, true, 1]));

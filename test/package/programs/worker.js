@@ -69,6 +69,19 @@ const STEPS = {
     ];
   },
 
+  async size(_orm, open) {
+    const articles = (await open({ filterStrategy: 'seek' })).get('Articles');
+    const tied = await articles
+      .find()
+      .contain('TopComments', (query) => query.withTies())
+      .limit(30)
+      .toArray();
+    const wide = articles.find().select(Object.fromEntries(upTo(101).map((n) => [`n${n}`, n])));
+    const liked = articles.find().where({ 'title LIKE': 'a'.repeat(51) });
+    const refusals = [wide, liked].map((query) => query.toArray().catch(({ name }) => name));
+    return [distinct(tied.map(votesOf)), ...(await Promise.all(refusals))];
+  },
+
   async write(orm) {
     const articles = orm.get('Articles');
     const article = await articles.saveOrFail(
