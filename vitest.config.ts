@@ -42,6 +42,7 @@ export default defineConfig(({ mode }) => {
       name,
       include,
       isolate,
+      setupFiles: process.env.TEST_MSSQL_URL ? ['test/mssql/babelfish-skips.ts'] : [],
       server: { deps: { external: [/\/\.build\//] } },
       // A zone with daylight saving shows any value that passes through local time.
       env: { TZ: 'America/New_York' },
