@@ -17,9 +17,11 @@ function withStock(db) {
         code: 'integer',
         amount: 'integer default 7 not null',
         note: 'string',
-        $constraints: ['unique (sku)', 'unique (code)'],
+        $constraints: db.engine === 'mssql' ? ['unique (sku)'] : ['unique (sku)', 'unique (code)'],
       },
     });
+    // SQL Server's unique constraints take only one NULL.
+    if (db.engine === 'mssql') await db.run('create unique index stock_code on stock (code) where code is not null');
     it.orm = await db.connect({ Stock: (table) => table.setTable('stock') });
     it.stock = it.orm.get('Stock');
   });
