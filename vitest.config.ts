@@ -16,11 +16,8 @@ const APART = {
 // process get their own: a warning, for instance, is given only once in each.
 const NEEDS_OWN_PROCESS = /warn|process\.env\.\w+ =[^=]|stubGlobal|stubEnv|useFakeTimers|vi\.mock/i;
 
-// Only our own driver loads parents and children in one statement, which these tests count on.
-const OWN_DRIVER_ONLY = [
-  'parents and children in one statement on postgres',
-  'on postgres auto, by \\w+ (gives each parent its own top rows, .* in two statements|tells whether there are more without)',
-];
+// On a user's Kysely instance, a computed value is its driver's to read.
+const OWN_DRIVER_ONLY = 'reads computed values at every level';
 
 function filesOf(mode) {
   const modeOf = (file) => Object.keys(APART).find((name) => APART[name].test(file)) ?? 'test';
@@ -54,7 +51,7 @@ export default defineConfig(({ mode }) => {
     resolve: { alias: { partitionable: BUNDLE } },
     test: {
       projects: [project('alone', alone, true), project('shared', shared, false)],
-      testNamePattern: process.env.TEST_KYSELY ? `^(?!.*(${OWN_DRIVER_ONLY.join('|')}))` : undefined,
+      testNamePattern: process.env.TEST_KYSELY ? `^(?!.*${OWN_DRIVER_ONLY})` : undefined,
       globalSetup: ['test/support/bundle.ts', 'test/support/announce.ts'],
       // Tests spend much of their time waiting for a server or a timeout, so there is a worker more than cores.
       maxWorkers: Math.min(availableParallelism() + 1, 5),
