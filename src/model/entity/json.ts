@@ -1,3 +1,4 @@
+import { jsonOfOwn } from '../../schema/encode.js';
 import { type Fields, setOwn } from '../../sql/object.js';
 
 /** An array column has no more dimensions. Whatever lies deeper is JSON already. */
@@ -6,6 +7,8 @@ const MAX_DIMENSIONS = 6;
 /** JSON has no bigints, no bytes and no infinity. */
 export function toJsonValue(value: unknown, depth = 0): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value);
+  const own = typeof value === 'object' ? jsonOfOwn(value) : undefined;
+  if (own !== undefined) return toJsonValue(own, depth);
   if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
   if (!Array.isArray(value) || depth === MAX_DIMENSIONS) return value;
   const items = value.map((item) => toJsonValue(item, depth + 1));
