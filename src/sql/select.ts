@@ -1,5 +1,6 @@
 import type { Dialect } from '../engines/dialect.js';
 import type { Range } from '../engines/syntax.js';
+import type { Column } from '../schema/column.js';
 import { and, clause, EMPTY, FALSE, join, type Sql, sql, type SqlText, text } from './fragment.js';
 import { groupBy } from './object.js';
 import type { OrderTerm } from '../model/query/sort.js';
@@ -45,6 +46,8 @@ export interface SortItem extends OrderTerm {
    * rows, and find no need for the expression.
    */
   mixed?: Term;
+  /** In a grouped select: the column whose least or greatest value in each group `term` is. */
+  extremeOf?: Column;
 }
 
 /** What a cursor holds the value of. */

@@ -6,7 +6,7 @@ import type { Stored } from '../../schema/decode.js';
 import { type CallValues, fill } from '../../sql/parameters.js';
 import { isPlainObject, toList } from '../../sql/check.js';
 import { CursorError, QueryError } from '../../sql/errors.js';
-import { fromOlder, olderOrders } from './older-cursors.js';
+import { fromOlder, olderOrders, readExtreme, writeExtreme } from './older-cursors.js';
 
 // The format is described in docs/paging.md. Cursors that are out there must keep working.
 const VERSION = '1';
@@ -84,7 +84,8 @@ export class Cursors {
   }
 
   write(key: readonly Stored[], position: readonly Stored[]): string {
-    const text = this.#spell(JSON.stringify([key.map(toJson), position.map(toJson)]));
+    const values = position.map((value, i) => toJson(writeExtreme(value, this.scope.order[i])));
+    const text = this.#spell(JSON.stringify([key.map(toJson), values]));
     if (text.length <= LONGEST_CURSOR) return text;
     throw new QueryError(`${this.scope.path}: a row's sort values are too long for a cursor. Sort by shorter columns.`);
   }
@@ -120,12 +121,9 @@ export class Cursors {
       return values;
     };
     const parsed = decodeJson(payload);
-    const position = valuesFor(parsed[1], (older ?? order).map(positionTerm));
-    return {
-      text,
-      key: valuesFor(parsed[0], foreignKey),
-      position: older ? fromOlder(position, older, order) : position,
-    };
+    const held = valuesFor(parsed[1], (older ?? order).map(positionTerm));
+    const position = (older ? fromOlder(held, older, order) : held).map((value, i) => readExtreme(value, order[i]));
+    return { text, key: valuesFor(parsed[0], foreignKey), position };
   }
 
   #fits(value: Stored, { column }: Term): boolean {

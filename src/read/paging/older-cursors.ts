@@ -1,8 +1,10 @@
+import { microseconds } from '../../engines/sqlite/instants.js';
 import { positionTerm, type SortItem } from '../../sql/select.js';
 import type { Term } from '../../model/query/source.js';
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
 import { tryEncode } from '../../schema/encode.js';
+import { readInstant } from '../../schema/instants.js';
 
 // Where a sample of rows showed a SQLite column of dates or UUIDs to be of mixed spellings, one release wrote other
 // cursors: it signed the column as `[null, name]`, held its sort value, and named it again if it was part of the key.
@@ -52,4 +54,27 @@ function fromSortValue(value: Stored, column: Column): Stored {
   if (!date) return value;
   const text = `${date.slice(0, 19)}.${String(((Math.round(value) % 1e6) + 1e6) % 1e6).padStart(6, '0')}Z`;
   return column.storage.isMixed ? text : (tryEncode(text, column) ?? text);
+}
+
+/** No stored number is a date past this. */
+const LARGEST_STORED = 2.6e14;
+/** Less is more likely a stored date, up to the year 2286, than microseconds within four months of 1970. */
+const LEAST_MICROSECONDS = 1e13;
+
+/**
+ * A group's first or last date on SQLite is in microseconds where the column is mixed, and else as it is stored. The
+ * signature is the same, so a cursor of another process or release may hold either.
+ */
+export function readExtreme(value: Stored, { extremeOf: column }: SortItem): Stored {
+  if (!column?.storage.isUntyped || !['timestamp', 'date'].includes(column.storedType)) return value;
+  const size = typeof value === 'number' ? Math.abs(value) : 0;
+  if (!column.storage.isMixed) return size > LARGEST_STORED ? fromSortValue(value, column) : value;
+  const date = size < LEAST_MICROSECONDS && readInstant(value, column.storage);
+  return date ? Number(microseconds(date)) : value;
+}
+
+/** Microseconds that `readExtreme` would take for a stored date go into a cursor as text. */
+export function writeExtreme(value: Stored, { extremeOf: column }: SortItem): Stored {
+  const isUnclear = column?.storage.isMixed && typeof value === 'number' && Math.abs(value) < LEAST_MICROSECONDS;
+  return isUnclear ? fromSortValue(value, column) : value;
 }

@@ -121,7 +121,12 @@ export class Statement {
     const value = sql ? { sql, name: term.name, nullable: term.nullable } : term;
     const picked = this.#grouping?.pick(term, descending, value) ?? value;
     const isMixed = sql && term.column!.storage.isMixed && picked === value;
-    return { ...item, term: picked, mixed: isMixed ? term : undefined };
+    return {
+      ...item,
+      term: picked,
+      mixed: isMixed ? term : undefined,
+      extremeOf: picked === value ? undefined : term.column,
+    };
   }
 
   get root(): Source {
