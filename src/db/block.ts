@@ -8,22 +8,19 @@ export interface Outcome {
 }
 
 /**
- * A stretch of work on one connection: a transaction, a savepoint, or one call. What starts within a block takes turns,
- * so that rolling back one savepoint cannot undo a neighbour's statements.
+ * A stretch of work on one connection: a transaction, a savepoint, or one call. The calls that start within a block take
+ * turns. Otherwise, if one of two concurrent saves rolled back to its savepoint, it would undo the other's rows too.
  */
 export class Block {
   state: 'open' | 'done' | 'rolledBack' = 'open';
   readonly lock = new Lock();
-  readonly depth: number;
 
   constructor(
     readonly session: ConnectionSession,
     readonly parent?: Block,
     /** Missing outside a transaction, and in one that the user began, whose end we never see. */
     readonly outcome: Outcome | undefined = parent?.outcome,
-  ) {
-    this.depth = (parent?.depth ?? 0) + 1;
-  }
+  ) {}
 
   /** Runs `work`, and closes the block once all that it started has had its turn. */
   async run<T>(path: string, work: BlockWork<T>, onFailure: Block['state']): Promise<T> {

@@ -30,7 +30,7 @@ function pauseAfter(attempt: number): number {
 /** What the code that is running was started in. */
 interface Caller {
   block: Block | undefined;
-  /** While it is, `close()` lets its further calls through. */
+  /** Whether the call that started this code is still under way. If so, `close()` lets its further calls through. */
   isRunning: boolean;
 }
 
@@ -216,7 +216,7 @@ export class Database {
     });
   }
 
-  /** Called from within a call, it cannot wait for that call to end. */
+  /** It waits for all calls to end, unless it is called from within one, which would then wait for itself. */
   close(ownsServers: boolean): Promise<void> {
     this.#closing ??= this.#close(ownsServers);
     return this.#caller.getStore()?.isRunning ? Promise.resolve() : this.#closing;

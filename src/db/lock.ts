@@ -40,8 +40,8 @@ export class Lock {
   }
 
   /**
-   * The holder has gone back to code of the user's, whose calls cannot be told from those of others. If it stays there,
-   * it is taken to be in the queue, waiting for itself.
+   * The holder is `orm.db`'s startTransaction() or stream(), and is waiting for the user's code. If that code makes a
+   * table call, each waits for the other. So when the holder stays idle while calls wait, they get an error.
    */
   setIdle(isIdle: boolean): void {
     this.#isIdle = isIdle;

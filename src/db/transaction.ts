@@ -70,7 +70,7 @@ async function inTransaction<T>(
 async function inSavepoint<T>(parent: Block, { outcome, work }: Transaction<T>): Promise<T> {
   const { session } = parent;
   const { create, rollback, release } = session.server.dialect.transactions.savepoint(
-    text(`partitionable_${parent.depth}`),
+    text(`partitionable_${session.levels.length}`),
   );
   await session.execute(compiled(create), PATH);
   session.levels.push({ outcome, savepoint: create });

@@ -217,7 +217,7 @@ describe.skipIf(missingPrograms.MariaDB)('a MariaDB with unusual settings', () =
     '--autocommit=0',
     '--completion-type=CHAIN',
     '--skip-character-set-client-handshake',
-    '--character-set-server=latin1',
+    '--character-set-server=binary',
     '--lower-case-table-names=1',
     '--default-time-zone=+05:45',
     '--max-sort-length=64',

@@ -41,7 +41,7 @@ export class ConnectionPool implements Pool {
   /** A queue as two stacks, since `shift()` copies a long array. */
   #arriving: Waiter[] = [];
   #next: Waiter[] = [];
-  #room: number;
+  #freePlaces: number;
   #isClosed = false;
   #seconds = 0;
   #clock: NodeJS.Timeout | undefined;
@@ -50,7 +50,7 @@ export class ConnectionPool implements Pool {
     private readonly open: () => Promise<Member>,
     private readonly settings: PoolSettings,
   ) {
-    this.#room = this.size = settings.max ?? DEFAULT_SIZE;
+    this.#freePlaces = this.size = settings.max ?? DEFAULT_SIZE;
   }
 
   acquire(): MaybePromise<Connection> {
@@ -89,9 +89,9 @@ export class ConnectionPool implements Pool {
   }
 
   #grow(): void {
-    const waiter = this.#room > 0 && this.#nextWaiter();
+    const waiter = this.#freePlaces > 0 && this.#nextWaiter();
     if (!waiter) return;
-    this.#room--;
+    this.#freePlaces--;
     this.open().then(
       (member) => {
         member.openedAt = this.#seconds;
@@ -100,7 +100,7 @@ export class ConnectionPool implements Pool {
         waiter.resolve(member);
       },
       (error: unknown) => {
-        this.#room++;
+        this.#freePlaces++;
         waiter.reject(error);
         this.#grow();
       },
@@ -109,7 +109,7 @@ export class ConnectionPool implements Pool {
 
   async #remove(member: Member): Promise<void> {
     this.#members.delete(member);
-    this.#room++;
+    this.#freePlaces++;
     // A connection that is lost while it says goodbye is closed all the same, and a broken one may never answer.
     const closing = member.close().catch(() => {});
     this.#grow();

@@ -27,12 +27,13 @@ const PINS = [
 export const SETTINGS_COLUMNS = `version() as version, @@sql_mode as mode, @@max_allowed_packet as packet,
   @@lower_case_table_names as folds, ${PINS.map(([test], i) => `${test} as pin${i}`).join(', ')}`;
 
-export type SettingsRow = { version: string; mode?: string } & Record<string, unknown>;
+/** Its text comes as Buffers if the session's character set is `binary`. */
+export type SettingsRow = Record<string, unknown>;
 
 /** The assignments that make a session's settings harmless. */
 export function correctionsOf(row: SettingsRow): string[] {
   const corrections = PINS.filter((_, i) => Number(row[`pin${i}`]) === 0).map(([, assignment]) => assignment);
-  const modes = row.mode?.split(',') ?? [];
+  const modes = String(row.mode).split(',');
   const harmless = modes.filter((mode) => !HARMFUL_MODES.includes(mode));
   return harmless.length < modes.length ? [...corrections, `sql_mode = '${harmless.join()}'`] : corrections;
 }
@@ -68,10 +69,11 @@ export class Settings {
     }
     this.foldsNames = Number(row.folds) > 0;
     this.packet = Number(row.packet);
-    const strict = `sql_mode = '${row.mode ? `${row.mode},` : ''}STRICT_TRANS_TABLES'`;
-    const form = row.version.includes('MariaDB') ? `set statement ${strict} for $&` : `$& /*+ set_var(${strict}) */`;
-    if (!row.mode?.includes('STRICT_')) this.#makeStrict = (statement) => statement.replace(/^(insert|update)\b/, form);
-    return row.version;
+    const { version, mode } = row as Record<string, string | undefined>;
+    const strict = `sql_mode = '${mode ? `${mode},` : ''}STRICT_TRANS_TABLES'`;
+    const form = version!.includes('MariaDB') ? `set statement ${strict} for $&` : `$& /*+ set_var(${strict}) */`;
+    if (!mode?.includes('STRICT_')) this.#makeStrict = (statement) => statement.replace(/^(insert|update)\b/, form);
+    return version!;
   }
 
   send<T>(query: CompiledQuery, path: string, send: (query: CompiledQuery) => MaybePromise<T>): MaybePromise<T> {

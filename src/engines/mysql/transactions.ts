@@ -8,7 +8,7 @@ const COMMITS_TOO = /^(lock\b|(analyze|check|optimize|repair)\s+(\w+\s+)?tables?
 export const implicitCommits: ImplicitCommits = {
   isCertain: (words) => CHANGES_SCHEMA.test(words) || COMMITS_TOO.test(words),
   isPossible: (words) =>
-    !/^[\s(]*(select|insert|update|delete|replace|with|savepoint|release|rollback\s+to)\b/.test(words),
+    !/^[\s(]*(select|insert|update|delete|replace|with|show|explain|savepoint|release|rollback\s+to)\b/.test(words),
   locksTables: (words) => /^lock\s+tables?\b/.test(words),
 
   // Outside a transaction, a savepoint is gone as soon as it is made.

@@ -69,8 +69,8 @@ export class MysqlConnection extends Pooled implements Connection {
       const facts = `select connection_id() as id, ${SERVER} as server, ${SETTINGS_COLUMNS} limit 1`;
       const [row] = (await send(client, this.#asObjects(facts))) as SettingsRow[];
       // A proxy that gives out ids of its own shares the server's connections, and a kill could hit another client.
-      if (Number(row.id) === client.threadId) this.#server = row.server as string;
-      const isMaria = (this.isMaria = row.version.includes('MariaDB'));
+      if (Number(row.id) === client.threadId) this.#server = String(row.server);
+      const isMaria = (this.isMaria = String(row.version).includes('MariaDB'));
       // Text with quotes in it is sent as utf8mb4 bytes, and must have the collation that other text has.
       const settings = [...correctionsOf(row), "time_zone = '+00:00'", "collation_connection = collation(_utf8mb4' ')"];
       if (statementTimeout)
@@ -162,7 +162,7 @@ export class MysqlConnection extends Pooled implements Connection {
     try {
       await connected(other);
       const [[server]] = (await send(other, `select ${SERVER} limit 1`)) as string[][];
-      if (server === this.#server) await send(other, `kill query ${this.#client.threadId}`);
+      if (String(server) === this.#server) await send(other, `kill query ${this.#client.threadId}`);
     } finally {
       other.end(() => {});
     }

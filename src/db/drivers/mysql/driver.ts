@@ -53,13 +53,13 @@ export function optionsOf(
   const tls = tlsFor(parameters, settings) || undefined;
   const ssl = tls && (tls.profile ?? { verifyIdentity: tls.options.checkServerIdentity !== anyHost, ...tls.options });
   // Any other character set would lose characters.
-  const isWhole = parameters.left.every(({ key, value }) => key !== 'charset' || /^utf8mb4/i.test(value));
+  const keepsAllCharacters = parameters.left.every(({ key, value }) => key !== 'charset' || /^utf8mb4/i.test(value));
   // mysql2's connectTimeout is in milliseconds, and the connect_timeout of other clients in seconds.
   const inSeconds = parameters.left.some(({ name }) => /^connect[-_]timeout$/i.test(name));
   const client = {
     ...login,
     socketPath: parameters.text('socketPath', 'socket', 'unix_socket'),
-    charset: isWhole ? parameters.text('charset') : undefined,
+    charset: keepsAllCharacters ? parameters.text('charset') : undefined,
     connectTimeout: parameters[inSeconds ? 'seconds' : 'whole']('connectTimeout') ?? CONNECT_TIMEOUT,
     // Capturing a stack for every statement costs more than running a small one.
     trace: false,

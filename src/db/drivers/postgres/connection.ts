@@ -60,7 +60,7 @@ export class PgConnection extends Pooled implements Connection {
     MOST_PREPARED,
     (sql) => `partitionable_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}_${this.#generation}`,
   );
-  /** pg never prepares a name twice. */
+  /** A part of each name. It goes up when the statements are dropped, since pg never prepares a name twice. */
   #generation = 0;
   #toClose: string[] | undefined;
   /** Whether other clients use the server's connection too, as behind PgBouncer. */
