@@ -186,6 +186,18 @@ eachEngine('rules, input, counters and translations under scopes', (db) => {
     ]);
   });
 
+  test("a delete of another tenant's row leaves its translations", async () => {
+    await db.insert({ posts_translations: [{ id: 2, locale: 'de', title: 'ihres' }] });
+    const Posts = (table) =>
+      table.addScope('tenant', () => ({ tenant: 1 })).addBehavior('Translate', { fields: ['title'] });
+    orm = await db.connect({ Posts });
+    const theirs = await orm.withoutScope('tenant', () => orm.get('Posts').get(2));
+    expect([await orm.get('Posts').delete(theirs), await valuesOf(db, 'posts_translations', 'title')]).toEqual([
+      false,
+      ['ihres'],
+    ]);
+  });
+
   test('translations are scoped, name the version, and stay until a hard delete', async () => {
     await db.insert({ posts_translations: [{ id: 1, locale: 'de', tenant: 2, title: 'fremd' }] });
     await open();

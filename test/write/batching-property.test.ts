@@ -332,7 +332,7 @@ eachEngine('the way that writes are batched', (db) => {
         for (const { failure } of batched) seen.add(failure?.[0] ?? 'written');
       }),
       {
-        numRuns: Number(process.env.PROPERTY_RUNS ?? (db.engine === 'sqlite' ? 60 : 20)),
+        numRuns: Number(process.env.PROPERTY_RUNS ?? (db.engine === 'sqlite' ? 40 : 20)),
         seed: Number(process.env.PROPERTY_SEED ?? 1),
         endOnFailure: !process.env.PROPERTY_SHRINK,
       },

@@ -4,7 +4,7 @@ import { addErrors, ownErrors } from '../../model/entity/errors.js';
 import { isChanged, isNew, isSame, originalOf, setDirty, setOriginal } from '../../model/entity/state.js';
 import { QueryError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
-import type { Translation } from '../../write/rules/row-checks.js';
+import type { Translation } from '../../write/rules/rule-fields.js';
 import { isLocale, type Translations } from './config.js';
 import type { Layout } from './layout.js';
 import { readIn } from './reading.js';

@@ -2,20 +2,20 @@ import { sql } from 'kysely';
 import type { Association } from '../../model/association/association.js';
 import { meetsSource, splitConditions } from '../../model/association/conditions.js';
 import { conditionsFor } from '../../model/association/source-conditions.js';
-import { Entity, type Row } from '../../model/entity/entity.js';
-import { isChanged, isNew, originalOf, valueToInsert } from '../../model/entity/state.js';
-import { type Comparison, equalitiesOf, leavesOf, parseFor } from '../../model/query/condition-tree.js';
-import type { FindOptions } from '../../model/query/inputs.js';
+import type { Entity, Row } from '../../model/entity/entity.js';
+import { isChanged, isNew } from '../../model/entity/state.js';
+import { type Comparison, leavesOf, parseFor } from '../../model/query/condition-tree.js';
 import type { Query } from '../../model/query/query.js';
 import { type Column, isUnique as hasUniqueIndex } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
-import { toList, unknownName } from '../../sql/check.js';
+import { toList } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
-import { getOwn, groupBy } from '../../sql/object.js';
+import { groupBy } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
 import { primaryKeyOf } from '../input/primary-key.js';
-import { keyConditions, type KeyValues, rowsByKey, tokenOf, valuesIn } from '../key-set.js';
+import { keyConditions, type KeyValues, tokenOf, unfiltered, valuesIn } from '../key-set.js';
 import { inDefaultLocale } from './locale.js';
+import { RuleFields, savedKey, type Translation } from './rule-fields.js';
 
 /**
  * What a built-in rule asks the database. For one entity the answer is exact. For a batch, `true` means that each
@@ -27,21 +27,9 @@ export interface RowCheck {
   stillPasses?(entities: readonly Entity[]): boolean | Promise<boolean>;
 }
 
-/** A locale that a save writes to: the find options that read it, and the values that only it gets. */
-export interface Translation {
-  options: FindOptions;
-  values: Row;
-}
-
 async function hasRow(query: Query): Promise<boolean> {
   const found = query.useWriteRole().selectAlso({ found: sql`1` });
   return (await inDefaultLocale(() => found.disableHydration().first())) !== null;
-}
-
-function pastListeners(table: Table): Query {
-  const query = table.find();
-  query._state.skipsListeners = true;
-  return query;
 }
 
 /** Lets a query find the rows of its own table that are marked as deleted. */
@@ -51,8 +39,12 @@ export function withMarked(query: Query): Query {
 }
 
 /** For each key, whether a query has a row that spells it alike. For a single key, the database decides. */
-async function areFound(find: () => Query, columns: readonly Column[], keys: readonly KeyValues[]): Promise<boolean[]> {
-  const table = find().getRepository();
+async function areFound(
+  table: Table,
+  find: () => Query,
+  columns: readonly Column[],
+  keys: readonly KeyValues[],
+): Promise<boolean[]> {
   const tokens = keys.map((key) => tokenOf(columns, key));
   const parts = keyConditions(table, columns, [...new Map(tokens.map((token, i) => [token, keys[i]])).values()]);
   if (keys.length === 1) return [await hasRow(find().where(parts[0]))];
@@ -71,9 +63,6 @@ async function areFound(find: () => Query, columns: readonly Column[], keys: rea
   return tokens.map((token) => found.has(token));
 }
 
-const savedKey = (table: Table, entity: Entity): KeyValues =>
-  table._primaryKey().map((name) => originalOf(entity, name) ?? getOwn(entity, name));
-
 const ownRow = (table: Table, entity: Entity): Row =>
   keyConditions(table, primaryKeyOf(table), [savedKey(table, entity)])[0];
 
@@ -82,98 +71,6 @@ export function sourceColumnsOf(association: Association): Column[] {
   if (!association._namesSource()) return [];
   const leaves = parseFor(association.getSource(), splitConditions(association).source).flatMap(leavesOf);
   return leaves.map((leaf) => (leaf as Comparison).subject!.column!);
-}
-
-const UNCHANGED = Symbol('unchanged');
-
-/** The columns that a rule is about, and what a save is going to write to them. */
-class RuleFields {
-  readonly columns: readonly Column[];
-  readonly #parents: Association[];
-  /** The values of a row that is not marked as deleted. */
-  readonly #unmarked: [string, unknown][];
-
-  constructor(
-    private readonly table: Table,
-    names: readonly string[],
-  ) {
-    const schema = table.getSchema();
-    this.columns = names.map((name) => {
-      const column = schema.getColumn(name);
-      if (column) return column;
-      throw new ConfigurationError(unknownName(`${table.getAlias()}'s rules`, 'column', name, schema.columns()));
-    });
-    this.#parents = table.associations().filter(({ _kind }) => _kind === 'belongsTo');
-    this.#unmarked = [...equalitiesOf(table, table._scopes.undeleted(), true)];
-  }
-
-  /** Its values are as new to the table as a new row's: another row may have taken them meanwhile. */
-  isRestored(entity: Entity): boolean {
-    return (
-      !isNew(entity) &&
-      this.#unmarked.some(([name, value]) => isChanged(entity, name) && getOwn(entity, name) === value)
-    );
-  }
-
-  /** An assigned parent stands for its foreign key, which is undefined until a new one is saved. */
-  #change(entity: Entity, at: number): unknown {
-    const column = this.columns[at];
-    for (const association of this.#parents) {
-      if (!isChanged(entity, association.getProperty())) continue;
-      const { sourceKey, childKey } = association._link();
-      const parent = getOwn(entity, association.getProperty());
-      if (!sourceKey.includes(column)) {
-        const type = parent
-          ? equalitiesOf(this.table, splitConditions(association).source).get(column.name)
-          : undefined;
-        if (type !== undefined) return type;
-        continue;
-      }
-      if (parent instanceof Entity)
-        return isNew(parent) ? undefined : getOwn(parent, childKey[sourceKey.indexOf(column)].name);
-      const isShared = sourceKey.length > 1 && this.table._primaryKey().includes(column.name);
-      if (parent === null && !isShared && !sourceKey.some(({ name }) => isChanged(entity, name))) return null;
-    }
-    if (!isNew(entity)) return isChanged(entity, column.name) ? getOwn(entity, column.name) : UNCHANGED;
-    const value = valueToInsert(entity, column.name);
-    return value === undefined ? UNCHANGED : value;
-  }
-
-  /** Undefined if none changes, or if only the database will know one. `UNCHANGED` marks what was never read. */
-  #known(entity: Entity, translation?: Translation): unknown[] | undefined {
-    let hasChange = this.isRestored(entity);
-    const values = this.columns.map((column, at) => {
-      const given = translation && getOwn(translation.values, column.name);
-      const change = given === undefined ? this.#change(entity, at) : given;
-      hasChange ||= change !== UNCHANGED;
-      if (change !== UNCHANGED) return change;
-      if (isNew(entity)) return column.default;
-      const held = getOwn(entity, column.name);
-      return held === undefined ? UNCHANGED : held;
-    });
-    const isKnown = (value: unknown, at: number): boolean =>
-      value === UNCHANGED || tryEncode(value, this.columns[at]) !== undefined;
-    return hasChange && values.every(isKnown) ? values : undefined;
-  }
-
-  /** The values that each row is about to have, where there is something to check. */
-  async values(entities: readonly Entity[], translation?: Translation): Promise<(KeyValues | undefined)[]> {
-    const { table, columns } = this;
-    const all = entities.map((entity) => this.#known(entity, translation));
-    const partial = [...all.keys()].filter((i) => all[i]?.includes(UNCHANGED));
-    if (partial.length === 0) return all;
-    const key = primaryKeyOf(table);
-    const keys = partial.map((i) => savedKey(table, entities[i]));
-    const names = [...new Set([...key, ...columns])].map(({ name }) => name);
-    const rows = await rowsByKey(table, key, keys, (conditions) =>
-      pastListeners(table).where(conditions).select(names).useWriteRole(),
-    );
-    partial.forEach((i, n) => {
-      const [row] = rows[n];
-      all[i] = row && all[i]!.map((value, at) => (value === UNCHANGED ? getOwn(row, columns[at].name) : value));
-    });
-    return all;
-  }
 }
 
 export function isUnique(table: Table, names: readonly string[], allowsNulls: boolean): RowCheck {
@@ -200,7 +97,7 @@ export function isUnique(table: Table, names: readonly string[], allowsNulls: bo
     const fields = new RuleFields(table, names);
     const keys = (await fields.values(entities)).filter(toCheck);
     for (const conditions of keyConditions(table, fields.columns, keys)) {
-      const repeats = pastListeners(table).where(conditions).select(names).groupBy(names);
+      const repeats = unfiltered(table.find()).where(conditions).select(names).groupBy(names);
       if (await hasRow(repeats.having(sql<boolean>`count(*) > 1`))) return false;
     }
     return true;
@@ -262,7 +159,7 @@ export function existsIn(
     for (const group of groupBy(wanted, ({ columns }) => allowsNulls && columns.map(({ name }) => name).join())) {
       const [{ columns }] = group;
       const keys = group.map(({ values }) => values);
-      const found = await areFound(find, columns, keys);
+      const found = await areFound(targetOf(), find, columns, keys);
       const earlier = mayComeEarlier
         ? entities.map((entity, at) => [tokenOf(columns, valuesIn(entity, columns)), at])
         : [];
@@ -295,9 +192,10 @@ export function isLinkedTo(table: Table, association: Association, isWanted: boo
         isSameTable(table, association.getTarget()) ||
         entities.some((entity) => isChanged(entity, association.getProperty()));
       if (entities.length > 1 && mayRelink) return false;
-      const linked = (): Query => withMarked(pastListeners(table)).innerJoinWith(association.getName());
+      const linked = (): Query => withMarked(unfiltered(table.find())).innerJoinWith(association.getName());
       const keys = saved.map((entity) => savedKey(table, entity));
-      if (isWanted) return !(await areFound(() => linked().distinct(keys.length > 1), key, keys)).includes(false);
+      if (isWanted)
+        return !(await areFound(table, () => linked().distinct(keys.length > 1), key, keys)).includes(false);
       for (const conditions of keyConditions(table, key, keys))
         if (await hasRow(linked().where(conditions))) return false;
       return true;

@@ -5,7 +5,7 @@ import { ModelEvent } from '../../model/event/event-manager.js';
 import { checkFlag, isPromise } from '../../sql/check.js';
 import { ConfigurationError, ConstraintError, QueryError } from '../../sql/errors.js';
 import type { Table } from '../../orm/table/table.js';
-import type { Translation } from './row-checks.js';
+import type { Translation } from './rule-fields.js';
 import { type Operation, RulesChecker } from './rules-checker.js';
 
 /** What a save or a delete asks of a table's rules and of the events around them. */
