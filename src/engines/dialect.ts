@@ -48,7 +48,6 @@ export abstract class Dialect {
   async readVersion(run: Run): Promise<void> {
     const [row] = await run<{ version: string }>(this.versionQuery);
     this.version.text = row.version;
-    await this.writes.readLimits(run);
   }
 
   compile(statement: Sql): CompiledQuery {
