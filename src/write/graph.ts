@@ -147,11 +147,13 @@ export class Graph {
   }
 
   willWrite({ table, options }: Omit<Level, 'entities'>): void {
+    const events = table.getEventManager();
+    this.steps += events.has('Model.afterSave') || listenersMayWrite(table, 'Model.beforeSave') ? 2 : 1;
     this.written.push(table);
-    this.steps +=
-      table.getEventManager().has('Model.afterSave') || listenersMayWrite(table, 'Model.beforeSave') ? 2 : 1;
-    this.hasUserHooks ||= hasSaveHooks(table, options);
-    this.hasRules ||= hasSaveRules(table, options);
+    const hasRules = hasSaveRules(table, options);
+    this.hasRules ||= hasRules;
+    if (hasRules || events.has('Model.beforeSave') || events.has('Model.afterSave'))
+      this.hasUserHooks ||= hasSaveHooks(table, options);
   }
 
   #follow(level: Level, { association, lists, options }: HeldAssociation): void {

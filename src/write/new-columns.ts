@@ -77,12 +77,14 @@ function startAgainIfChanged(table: Table, columns: Columns): void {
 }
 
 /** Asks the database about the fields and the kept input that are no columns. */
-export function lookForNewColumns(table: Table, entities: readonly Entity[]): MaybePromise<void> {
+export function lookForNewColumns(table: Table, entities: readonly Entity[], changed = entities): MaybePromise<void> {
   const { byName, reflected } = table.getSchema();
   let names: Set<string> | undefined;
-  for (const entity of entities) {
+  for (const entity of changed) {
     for (const name of Object.keys(entity))
       if (!byName.has(name) && mayBecomeColumn(table, name) && isChanged(entity, name)) (names ??= new Set()).add(name);
+  }
+  for (const entity of entities) {
     keptInput.get(entity)?.forEach(({ columns }, name) => {
       startAgainIfChanged(table, columns);
       if (!byName.has(name)) (names ??= new Set()).add(name);

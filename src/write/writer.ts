@@ -220,20 +220,21 @@ function graphOf(top: Level): Graph {
 function checkGraph(graph: Graph, looked = 0): MaybePromise<void> {
   const { levels, changed, roots } = graph;
   for (let i = looked; i < levels.length; i++) {
-    const look = lookForNewColumns(levels[i].table, levels[i].entities);
+    const look = lookForNewColumns(levels[i].table, levels[i].entities, changed[i]);
     if (look) return look.then(() => checkGraph(graph, i + 1));
   }
-  const blocked = new Set<Entity | undefined>();
+  const blocked: (Entity | undefined)[] = [];
   for (const [i, { table, entities }] of levels.entries()) {
     if (entities.some((entity) => peek(entity).pending.size > 0)) return finishValidations(graph);
     for (const entity of changed[i]) {
       table._checkEntity(entity);
       checkTypes(table, entity);
     }
-    for (const entity of entities) if (blocksSave(entity)) blocked.add(roots.get(entity));
+    for (const entity of entities) if (blocksSave(entity)) blocked.push(roots.get(entity));
   }
-  if (blocked.size === 0) return undefined;
-  graph.culprit = levels[0].entities.find((entity) => blocked.has(entity));
+  if (blocked.length === 0) return undefined;
+  const culprits = new Set(blocked);
+  graph.culprit = levels[0].entities.find((entity) => culprits.has(entity));
   return refuse(graph);
 }
 

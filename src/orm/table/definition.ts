@@ -259,7 +259,7 @@ export abstract class TableDefinition {
 
   /** @internal */
   _primaryKey(): readonly string[] {
-    if (!this._givenKey) return this.#schema.getPrimaryKey();
+    if (!this._givenKey) return this.#schema.reflected.primaryKey;
     return this._givenKey.map((name) => this._columnOrFail(name, 'primary key column').name);
   }
 

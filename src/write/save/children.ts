@@ -9,7 +9,7 @@ import { comparesLists, type HeldAssociation, type List, replacesLists } from '.
 import { keyFor, lockingColumnsOf, rowKey, savedKeyFor } from '../keys.js';
 import type { Save } from './save.js';
 import { conditionsFor } from '../../model/association/source-conditions.js';
-import { fillFromConditions } from './fill.js';
+import { fillFromConditions, hasConditions } from './fill.js';
 import { Links } from './links.js';
 import { checkLists, currentLists, hasRow, identifier, type ListWriter, loadedList, without } from './lists.js';
 import { rowsByKey, unfiltered } from '../key-set.js';
@@ -72,10 +72,15 @@ class Children implements ListWriter {
     const { childKey, sourceKey } = association._keys();
     const table = association.getTarget();
     const entities: Entity[] = [];
-    const added = lists.flatMap(({ source, targets }) => targets.filter((child) => !isTied(source, child)));
-    fillFromConditions(save, association, added);
+    const isFilled = hasConditions(association);
     for (const { source, targets } of lists) {
       let values: unknown[] | undefined;
+      if (isFilled)
+        fillFromConditions(
+          save,
+          association,
+          targets.filter((child) => !isTied(source, child)),
+        );
       for (const child of targets) {
         entities.push(child);
         if (isTied(source, child)) continue;

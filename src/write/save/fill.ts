@@ -18,9 +18,13 @@ function tableAt(association: Association, side: Side): Table {
   return side === 'source' ? association.getSource() : association.getTarget();
 }
 
-export function valuesAskedBy(association: Association, side: Side): [name: string, value: unknown][] {
+export function hasConditions(association: Association): boolean {
   const conditions = association.getConditions();
-  if (isPlainObject(conditions) && Object.keys(conditions).length === 0) return [];
+  return !isPlainObject(conditions) || Object.keys(conditions).length > 0;
+}
+
+export function valuesAskedBy(association: Association, side: Side): [name: string, value: unknown][] {
+  if (!hasConditions(association)) return [];
   return [...equalitiesOf(tableAt(association, side), splitConditions(association)[side])];
 }
 
