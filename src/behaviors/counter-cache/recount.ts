@@ -6,7 +6,7 @@ import type { Column } from '../../schema/column.js';
 import { tryEncode } from '../../schema/encode.js';
 import { type Fields, getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import { primaryKeyOf } from '../../write/input/primary-key.js';
+import { keyAs, primaryKeyOf } from '../../write/input/primary-key.js';
 import { type KeyValues, tokenOf, valuesIn } from '../../write/key-set.js';
 import { inDefaultLocale } from '../../write/rules/locale.js';
 import { sourceColumnsOf } from '../../write/rules/row-checks.js';
@@ -71,7 +71,7 @@ export class Recount {
       const parentsOf = (rows: Fields[]): Map<unknown, KeyValues> =>
         distinct(
           childKey,
-          rows.map((row) => valuesIn(row, sourceKey)),
+          rows.map((row) => keyAs(valuesIn(row, sourceKey), sourceKey, childKey)),
         );
       const keys = [...parentsOf(versions.flat()).values()];
       // A parent that was new is not locked yet.
@@ -122,7 +122,7 @@ export class Recount {
     for (const counted of this.all) {
       const { association, counters } = counted;
       const { sourceKey, childKey } = association._link();
-      const keys = rows.map((row) => valuesIn(row, sourceKey));
+      const keys = rows.map((row) => keyAs(valuesIn(row, sourceKey), sourceKey, childKey));
       for (const entity of entities) {
         const parent = getOwn(entity, association.getProperty());
         if (!(parent instanceof Entity)) continue;

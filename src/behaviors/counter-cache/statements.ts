@@ -4,6 +4,7 @@ import { applyFinder } from '../../model/query/finders.js';
 import type { Column } from '../../schema/column.js';
 import { chunks, type Fields } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
+import { keyAs } from '../../write/input/primary-key.js';
 import { keyConditions, KeySet, type KeyValues } from '../../write/key-set.js';
 import { inDefaultLocale } from '../../write/rules/locale.js';
 import type { Counted, Counter } from './config.js';
@@ -43,7 +44,13 @@ async function countOf({ association }: Counted, counter: Counter, keys: KeyValu
   if (state.distinct?.length === 0 && state.fields.length === 0) query.enableAutoFields();
   query
     .select(fields)
-    .where({ OR: keyConditions(table, sourceKey, keys) })
+    .where({
+      OR: keyConditions(
+        table,
+        sourceKey,
+        keys.map((key) => keyAs(key, childKey, sourceKey)),
+      ),
+    })
     .orderBy([], true)
     .limit(null)
     .offset(null);

@@ -148,7 +148,8 @@ export class Changes {
     if (isOperationNodeSource(value)) return ['Expected a value: a translation cannot be an expression.'];
     const isBlank = value === '' && !layout.config.allowEmptyTranslations;
     const { where, column } = layout.placeOf(locale, field);
-    const cast = layout.store.newEntity({ [column]: isBlank ? null : value }, { fields: [column], validate: false });
+    const input = isBlank ? null : layout.valueFor(value, field, column);
+    const cast = layout.store.newEntity({ [column]: input }, { fields: [column], validate: false });
     this.#entries.push({ where, values: { ...cast } });
     return ownErrors(cast, column);
   }

@@ -4,6 +4,7 @@ import type { Row } from '../../model/entity/entity.js';
 import { equalTo } from '../../model/query/conditions.js';
 import type { Query } from '../../model/query/query.js';
 import type { Table } from '../../orm/table/table.js';
+import { valueAs } from '../../write/input/primary-key.js';
 import { misconfigured, type TranslateConfig } from './config.js';
 
 /** Where contained translation rows wait until they are grouped by locale. */
@@ -58,6 +59,12 @@ export abstract class Layout {
   fieldsIn(locale: string | null): readonly string[] {
     const schema = this.table.getSchema();
     return locale === this.config.defaultLocale ? this.fields.filter((name) => !schema.hasColumn(name)) : this.fields;
+  }
+
+  /** The value of one of the table's fields, for a column of the store, which may lack the user's own type. */
+  valueFor(value: unknown, field: string, column: string): unknown {
+    const from = this.table.getSchema().getColumn(field);
+    return from ? valueAs(value, from, this.store.getSchema().getColumn(column)!) : value;
   }
 
   protected requireColumns(names: readonly string[]): void {

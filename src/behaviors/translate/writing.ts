@@ -21,8 +21,9 @@ interface Change {
   values: Row;
 }
 
-function ownerOf({ discriminator, foreignKey }: Layout, key: KeyValues): Row {
-  return { ...discriminator, ...Object.fromEntries(foreignKey.map((name, i) => [name, key[i]])) };
+function ownerOf(layout: Layout, key: KeyValues): Row {
+  const entries = layout.foreignKey.map((name, i) => [name, layout.valueFor(key[i], layout.primaryKey[i], name)]);
+  return { ...layout.discriminator, ...Object.fromEntries(entries) };
 }
 
 const columnsOf = ({ store }: Layout, row: Row): Column[] =>

@@ -1,6 +1,7 @@
 import { cast } from '../../schema/cast.js';
 import type { Column } from '../../schema/column.js';
-import { tryEncode } from '../../schema/encode.js';
+import { decode } from '../../schema/decode.js';
+import { convertKey, tryEncode } from '../../schema/encode.js';
 import { keyToken } from '../../schema/key-token.js';
 import { type Fields, getOwn, setOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
@@ -21,6 +22,16 @@ export function keyIn(input: object, columns: readonly Column[]): Fields | null 
   }
   return key;
 }
+
+/** A value as a column that refers to its own would hold it. The two may have different types of the user's. */
+export function valueAs(value: unknown, from: Column, to: Column): unknown {
+  const stored = from.ownType === to.ownType ? undefined : tryEncode(value, from);
+  const converted = stored === undefined || stored === null ? undefined : convertKey(stored, from, to);
+  return converted === undefined ? value : decode(converted, to);
+}
+
+export const keyAs = (key: readonly unknown[], from: readonly Column[], to: readonly Column[]): readonly unknown[] =>
+  key.map((value, i) => valueAs(value, from[i], to[i]));
 
 /** What a Map can tell a row's key by. */
 export function tokenOf(row: object, columns: readonly Column[]): unknown {

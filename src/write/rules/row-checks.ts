@@ -12,7 +12,7 @@ import { toList } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { groupBy } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import { primaryKeyOf } from '../input/primary-key.js';
+import { keyAs, primaryKeyOf } from '../input/primary-key.js';
 import { keyConditions, type KeyValues, tokenOf, unfiltered, valuesIn } from '../key-set.js';
 import { inDefaultLocale } from './locale.js';
 import { RuleFields, savedKey, type Translation } from './rule-fields.js';
@@ -149,7 +149,7 @@ export function existsIn(
     const wanted: { at: number; columns: Column[]; values: KeyValues }[] = [];
     for (const [at, row] of rows.entries()) {
       if (!row || (own && !meetsSource(own, sourceOf(row)))) continue;
-      const all = row.slice(0, names.length);
+      const all = keyAs(row.slice(0, names.length), fields.columns, key);
       const isSet = (_item: unknown, i: number): boolean => all[i] !== null || !fields.columns[i].nullable;
       if (!all.some(isSet)) continue;
       const [columns, values] = allowsNulls ? [key.filter(isSet), all.filter(isSet)] : [key, all];

@@ -10,7 +10,7 @@ import { unknownName } from '../../sql/check.js';
 import { ConfigurationError } from '../../sql/errors.js';
 import { getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
-import { primaryKeyOf } from '../input/primary-key.js';
+import { primaryKeyOf, valueAs } from '../input/primary-key.js';
 import { type KeyValues, rowsByKey, unfiltered } from '../key-set.js';
 import { RowScope } from '../row-scope.js';
 
@@ -62,7 +62,8 @@ export class RuleFields {
       const { sourceKey, childKey } = association._link();
       const [parent, at] = [getOwn(entity, association.getProperty()), sourceKey.indexOf(column)];
       if (!(parent instanceof Entity)) isCleared ||= at >= 0 && this.#clears(entity, association, column);
-      else if (at >= 0) return isNew(parent) ? undefined : getOwn(parent, childKey[at].name);
+      else if (at >= 0)
+        return isNew(parent) ? undefined : valueAs(getOwn(parent, childKey[at].name), childKey[at], column);
       else if (association._namesSource() && !isChanged(entity, column.name)) {
         const type = equalitiesOf(this.table, splitConditions(association).source).get(column.name);
         if (type !== undefined) return type;
