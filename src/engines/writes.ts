@@ -66,6 +66,8 @@ export class Writes {
   /** The most rows and, roughly, the most bytes in one statement. They also bound the memory that it takes. */
   readonly maxRows: number = 10_000;
   maxBytes = 16_000_000;
+  /** From so many rows on, `selectFromLists` pays. */
+  readonly fewestListed: number = Infinity;
   /** Whether the rows of one INSERT draw their auto-increment keys in turn. */
   readonly numbersInOrder: boolean = true;
   /** Whether one INSERT can give some rows an auto-increment key and leave it out of others. */

@@ -5,6 +5,7 @@ import { type Executor, type Insert, Writes } from '../writes.js';
 import { arrayOf } from './parameters.js';
 
 export class PostgresWrites extends Writes {
+  override readonly fewestListed = 5;
   /** Unlike FOR UPDATE, this lets others go on inserting rows that refer to these. */
   protected override readonly lockClause = text('for no key update');
 

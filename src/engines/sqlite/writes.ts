@@ -1,13 +1,14 @@
 import type { Column, ReflectedTable } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
 import { DatabaseError } from '../../sql/errors.js';
-import { type Sql, sql, text } from '../../sql/fragment.js';
+import { bind, join, type Sql, sql, text } from '../../sql/fragment.js';
 import { type Executor, type Insert, Writes } from '../writes.js';
 
 const KEYWORD = /^(true|false|null|current_(time|date|timestamp))$/i;
 const NAME = /^(?:[\p{L}_][\p{L}\d_$]*|"(?:[^"]|"")*"|`(?:[^`]|``)*`|\[[^\]]*\])$/u;
 
 export class SqliteWrites extends Writes {
+  override readonly fewestListed = 20;
   override readonly hasRowLocks = false;
   protected override readonly failure = text('abs(-9223372036854775808)');
 
@@ -18,6 +19,16 @@ export class SqliteWrites extends Writes {
     return executor
       .execute(this.statementOf(insert, []))
       .then(({ insertId, numAffectedRows }) => (numAffectedRows ? [[toInteger(insertId!)]] : []));
+  }
+
+  /** For rows that differ in one whole number, as the links of one row do. The WHERE lets an ON CONFLICT follow. */
+  override selectFromLists(columns: readonly Column[], lists: readonly Stored[][]): Sql | undefined {
+    const varying = lists.filter((list) => list.some((value) => value !== list[0]));
+    if (varying.length !== 1 || !varying[0].every(Number.isSafeInteger)) return undefined;
+    const fields = lists.map((list, i) =>
+      list === varying[0] ? text('value') : this.values.bind(list[0], columns[i]),
+    );
+    return sql`select ${join(fields)} from json_each(${bind(JSON.stringify(varying[0]))}) where true`;
   }
 
   protected override isFailure(error: unknown): error is DatabaseError {

@@ -30,9 +30,6 @@ interface Inserted {
 /** Up to this many statements, rows that set other columns get their own, whose text is met again and so is prepared. */
 export const FEW = 4;
 
-/** From so many rows on, `selectFromLists` pays. */
-const FEWEST_LISTED = 5;
-
 /** The text of an insert with more rows is not kept, since it would hold much memory. */
 const MOST_KEPT = 100;
 
@@ -165,7 +162,7 @@ export class Inserts {
     }
     const { writes } = table._context.dialect;
     const isText = !usesKysely && expressions.length === 0;
-    const isListed = rows.length >= FEWEST_LISTED && used.length > 0 && expressions.length === 0 && !hasGaps;
+    const isListed = rows.length >= writes.fewestListed && used.length > 0 && expressions.length === 0 && !hasGaps;
     if (used.length === 0 && rows.length > 1) used.push(this.columns.indexOf(this.#spare()!));
     const columns = used.map((at) => this.columns[at]);
     const statement = new WriteStatement(table, undefined, !isText);
