@@ -118,7 +118,7 @@ export class ConnectionSession extends Session {
   /** `execute` for a user's own SQL, which may commit the transaction. What follows then gets a new one. */
   async executeRaw<Row>(query: CompiledQuery, path: string): Promise<QueryResult<Row>> {
     const commits = this.isTransaction && this.server.dialect.transactions.implicitCommits;
-    const statements = commits ? statementsIn(query.sql).map(({ words }) => words) : [];
+    const statements = commits ? statementsIn(commits.unwrap(query.sql)).map(({ words }) => words) : [];
     if (!commits || !statements.some(commits.isPossible)) return this.execute(query, path);
     if (statements.some(commits.locksTables))
       throw new TransactionError(`${path}: LOCK TABLES would commit the transaction. Lock rows with forUpdate().`);

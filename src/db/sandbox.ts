@@ -11,7 +11,6 @@ import { statementsIn } from './sql-text.js';
 import { beginOn } from './transaction.js';
 
 const PATH = 'sandbox';
-/** A lone END is one too. After other statements it closes the body of a trigger or a function. */
 const BEGINS_OR_ENDS =
   /^(begin($|\s+(tran|work|isolation|read|deferred|immediate|exclusive))|start\s+transaction|commit|abort|rollback(?![^]*\bto\b))/;
 
@@ -31,6 +30,8 @@ export class SandboxConnection implements Connection {
   readonly server: Server;
   readonly #savepoint: { create: Sql; rollback: Sql; release?: Sql };
   #hasSavepoint = false;
+  /** The statements that put back what SET LOCAL has set in the savepoint, the latest last. */
+  readonly #undoSettings: string[] = [];
 
   /** @param depth How many sandboxes this one is inside. */
   static async open(real: Server, depth: number): Promise<SandboxConnection> {
@@ -60,9 +61,12 @@ export class SandboxConnection implements Connection {
   /** Refuses a user's SQL that would end the real transaction, and so store what the test has written. */
   check({ sql }: CompiledQuery, path: string): void {
     const { label, transactions } = this.server.dialect;
-    for (const [i, { words }] of statementsIn(sql).entries()) {
+    const statements = statementsIn(transactions.implicitCommits?.unwrap(sql) ?? sql);
+    // END commits, unless it closes the body of a trigger or a function.
+    const hasBody = statements.some(({ words }) => /\bbegin\b/.test(words));
+    for (const { words } of statements) {
       const verb = /\w*/.exec(words)![0].toUpperCase();
-      if (BEGINS_OR_ENDS.test(words) || (i === 0 && verb === 'END'))
+      if (BEGINS_OR_ENDS.test(words) || (verb === 'END' && !hasBody))
         throw new TransactionError(`${path}: ${verb} as SQL text would end the sandbox. Use transactional().`);
       if (transactions.implicitCommits?.isCertain(words))
         throw new TransactionError(`${path}: on ${label}, ${verb} would commit the sandbox. Run it before sandbox().`);
@@ -74,7 +78,14 @@ export class SandboxConnection implements Connection {
   }
 
   async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    const result = await this.#send(() => this.session.executeRaw<Row>(query, PATH));
+    const result = await this.#send(async () => {
+      const undos: string[] = [];
+      for (const select of this.server.dialect.transactions.localSettingsOf?.(query) ?? [])
+        undos.push((await this.session.runner(PATH)<{ undo: string }>(select))[0].undo);
+      const executed = await this.session.executeRaw<Row>(query, PATH);
+      this.#undoSettings.push(...undos);
+      return executed;
+    });
     if (!this.session.hasCommittedEarly) return result;
     const error = new TransactionError(`${PATH}: this has committed all that was written in the sandbox: ${query.sql}`);
     this.session.end(error);
@@ -95,6 +106,7 @@ export class SandboxConnection implements Connection {
   }
 
   async commit(): Promise<void> {
+    for (const undo of this.#undoSettings.splice(0).reverse()) await this.#control(text(undo));
     await this.#control(this.#savepoint.release);
     this.#hasSavepoint = false;
   }

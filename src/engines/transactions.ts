@@ -1,8 +1,10 @@
-import type { IsolationLevel } from 'kysely';
+import type { CompiledQuery, IsolationLevel } from 'kysely';
 import { type Run, type Sql, sql, type SqlText } from '../sql/fragment.js';
 
 /** For an engine on which some statements commit the open transaction. `words` is a statement in small letters. */
 export interface ImplicitCommits {
+  /** Lays bare the statements that SQL text holds inside something else. */
+  unwrap(sql: string): string;
   isCertain(words: string): boolean;
   /** Also true of a procedure's call, which may hold anything. */
   isPossible(words: string): boolean;
@@ -30,6 +32,12 @@ export class Transactions {
   begin(modes: SqlText): Sql[] {
     return [modes ? sql`begin ${modes}` : sql`begin`];
   }
+
+  /**
+   * For each setting that the statement makes until the end of its transaction, a select whose `undo` is the SQL that
+   * puts the setting back as it is now. A sandbox needs that, since its commits only release a savepoint.
+   */
+  localSettingsOf?(query: CompiledQuery): Sql[];
 
   savepoint(name: SqlText): { create: Sql; rollback: Sql; release?: Sql } {
     return {

@@ -146,8 +146,11 @@ eachEngine('a sandbox', (db) => {
   test('refuses what would commit it, and cannot begin inside a transaction', async () => {
     const { orm, add, seen } = await open();
     await add(1);
-    const implicit = db.engine === 'mysql' ? ['truncate notes', '/* a */ ALTER table notes add x int'] : [];
-    for (const text of ['commit', 'begin', "select 'a'; COMMIT", ...implicit])
+    const implicit =
+      db.engine === 'mysql'
+        ? ['truncate notes', '/* a */ ALTER table notes add x int', '/*!40000 truncate notes */']
+        : [];
+    for (const text of ['commit', 'begin', 'select 1; end', "select 'a'; COMMIT", ...implicit])
       await expect(sql.raw(text).execute(orm.db)).rejects.toThrow(TransactionError);
     await sql`select '; commit' as text`.execute(orm.db);
     await expect(orm.transactional(() => orm.sandbox())).rejects.toThrow(/inside a transaction/);
@@ -167,6 +170,23 @@ eachEngine('a sandbox', (db) => {
     const { orm, add } = await open();
     await failureOf(sql`insert or rollback into notes (n) values (0)`.execute(orm.db));
     await expect(add(1)).rejects.toThrow(TransactionError);
+  });
+
+  test.runIf(db.engine === 'postgres')('ends local settings with the transaction that made them', async () => {
+    const { orm } = await open();
+    const run = async (statement) => (await statement.execute(orm.db)).rows[0];
+    const settings = () =>
+      run(sql`select nullif(current_setting('app.tenant', true), '') as tenant, current_setting('search_path') as path,
+        current_user as role`);
+    const before = await settings();
+    await orm.transactional(async () => {
+      for (const tenant of ['1', '2']) await run(sql`select set_config(${'app.tenant'}, ${tenant}, true)`);
+      await run(sql`set local search_path = pg_catalog; SET LOCAL ROLE pg_monitor`);
+      expect(await settings()).toEqual({ tenant: '2', path: 'pg_catalog', role: 'pg_monitor' });
+    });
+    expect(await settings()).toEqual(before);
+    await run(sql`select set_config('app.tenant', '3', false)`);
+    expect((await settings()).tenant).toBe('3');
   });
 
   test.runIf(db.engine === 'mysql')('says so if a procedure has committed it', async () => {

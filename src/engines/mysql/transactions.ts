@@ -6,6 +6,8 @@ const CHANGES_SCHEMA =
 const COMMITS_TOO = /^(lock\b|(analyze|check|optimize|repair)\s+(\w+\s+)?tables?\b|set\b[^]*\b(autocommit|password)\b)/;
 
 export const implicitCommits: ImplicitCommits = {
+  // The server runs what stands in a comment such as /*!50001 create view ... */, which dumps are full of.
+  unwrap: (sql) => sql.replace(/\/\*M?!\d*([^]*?)\*\//g, ' $1 ').replace(/^\s*set\s+statement\b[^]*?\bfor\b/i, ''),
   isCertain: (words) => CHANGES_SCHEMA.test(words) || COMMITS_TOO.test(words),
   isPossible: (words) =>
     !/^[\s(]*(select|insert|update|delete|replace|with|show|explain|savepoint|release|rollback\s+to)\b/.test(words),
