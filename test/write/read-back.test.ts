@@ -51,6 +51,19 @@ eachEngine('what an entity holds after a save', (db) => {
     expect(await lines.saveOrFail(lines.newEntity({ qty: 1 }), { readBack: ['unit'] })).toMatchObject({ unit: 'kg' });
   });
 
+  test('readBack gives a counter as the children that were saved with the row have left it', async () => {
+    await db.create({ carts: { id: 'id', size: 'integer default 0' }, goods: { id: 'id', cart_id: 'integer' } });
+    const orm = await db.connect({
+      Carts: (table) => table.hasMany('Goods'),
+      Goods: (table) => table.addBehavior('CounterCache', { Carts: ['size'] }).belongsTo('Carts'),
+    });
+    const carts = orm.get('Carts');
+    const cart = await carts.saveOrFail(carts.newEntity({ goods: [{}, {}] }, { associated: 'Goods' }), {
+      readBack: true,
+    });
+    expect([cart.size, cart.isDirty()]).toEqual([2, false]);
+  });
+
   test.runIf(['sqlite', 'postgres'].includes(db.engine))(
     'readBack takes no further statement with RETURNING',
     async () => {

@@ -98,6 +98,12 @@ export class EntityRows {
     await this.#readBack.select([update], this.#readBack.columnsFor([update]));
   }
 
+  /** Reads back once more, since a listener of the children, such as a counter's, may have changed the rows. */
+  readAgain(all: readonly Progress[]): Promise<void> {
+    const rows = all.map((progress) => ({ progress, columns: [], cells: [] }));
+    return this.#readBack.select(rows, this.#readBack.columnsFor(rows));
+  }
+
   #isUnique({ name }: Column): boolean {
     return this.table.getSchema().reflected.uniqueKeys.some(({ columns }) => columns.includes(name));
   }

@@ -181,6 +181,7 @@ export class Save {
       await saveChildren(this, one, rekeyed[i]);
       one.lists.forEach(({ source }, n) => this.progress.get(source)!.note(name, values[n]));
     }
+    if (options.readBack && children.some(hasAfterListener)) await this.#rowsOf(table, key, options).readAgain(changed);
     if (changed.length > 0 && events.has('Model.afterSave'))
       await this.#afterSave(
         table,
@@ -302,4 +303,9 @@ export class Save {
     this.progress.delete(entity);
     return this.level({ table, entities: [entity], options: { ...options, associated: false } });
   }
+}
+
+function hasAfterListener({ association }: HeldAssociation): boolean {
+  const events = (association._keys().junction?.table ?? association.getTarget()).getEventManager();
+  return events.has('Model.afterSave') || events.has('Model.afterDelete');
 }
