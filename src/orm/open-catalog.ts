@@ -6,7 +6,7 @@ import { asConflict, mayBeStale } from '../db/failures.js';
 import { checkCacheFits, readCache, type SchemaCache } from '../schema/cache-file.js';
 import { Catalog } from '../schema/catalog.js';
 import type { ReflectedTable } from '../schema/column.js';
-import { structureOf } from '../schema/description.js';
+import { type SchemaDescription, structureOf, type TableDescription } from '../schema/description.js';
 import { type CatalogRows, describeSchema } from '../schema/reflection.js';
 import { Cache, memoized } from '../sql/cache.js';
 import { isPromise } from '../sql/check.js';
@@ -35,7 +35,13 @@ type Evidence = 'doubt' | 'failure' | 'proof';
 
 type Tables = Catalog['tables'];
 
-const noPauses = (): Record<Evidence, number> => ({ doubt: 0, failure: 0, proof: 0 });
+/** A transaction's snapshot may hide a migration, so a look from there that finds nothing holds up no other caller. */
+const noPauses = (): Record<Evidence | 'doubtInTransaction', number> => ({
+  doubt: 0,
+  doubtInTransaction: 0,
+  failure: 0,
+  proof: 0,
+});
 /** An application that connects in each request has a new ORM each time, but the same cache. */
 const pausesOf = memoized((_cache: SchemaCache) => noPauses());
 
@@ -106,7 +112,7 @@ class LiveCatalog extends Catalog {
             `${table.name}: the table has gained a column since this transaction began. Run it again.`,
           );
       }
-      for (const key of keys) this.#noColumns.set(key, performance.now() + PAUSE);
+      if (this.tables === seen) for (const key of keys) this.#noColumns.set(key, performance.now() + PAUSE);
     });
   }
 
@@ -167,12 +173,14 @@ class LiveCatalog extends Catalog {
   }
 
   #isPaused(evidence: Evidence): boolean {
-    return evidence !== 'proof' && performance.now() < this.#pausedUntil[evidence];
+    const { doubtInTransaction, [evidence]: until } = this.#pausedUntil;
+    const ownPause = evidence === 'doubt' && this.database.transaction ? doubtInTransaction : 0;
+    return evidence !== 'proof' && performance.now() < Math.max(until, ownPause);
   }
 
   /**
    * Leaves a look for after the caller's transaction, and gives whether it did. A spoilt one can run no statement, and
-   * one of PostgreSQL's with a snapshot sees the catalog as it was. Waiting for another connection could deadlock.
+   * one with a snapshot may see the catalog as it was. Waiting for another connection could deadlock.
    */
   #postpone(seen: Tables, evidence: Evidence): boolean {
     if (!this.database.transaction || this.#isPaused(evidence)) return false;
@@ -186,12 +194,11 @@ class LiveCatalog extends Catalog {
     if (!this.database.block) await this.#looks.get(REFRESH)?.catch(() => {});
     if (this.tables !== seen || this.#isPaused(evidence)) return;
     const changes = this.#changes;
-    // A transaction's snapshot may hide the change, so that only a look after it can tell.
-    const isFinal = evidence === 'doubt' || !this.database.transaction;
+    const pause = !this.database.transaction ? evidence : evidence === 'doubt' && 'doubtInTransaction';
     try {
       await this.#share(REFRESH, () => this.#reflect(evidence));
     } finally {
-      if (this.#changes === changes && isFinal) this.#pausedUntil[evidence] = performance.now() + PAUSE;
+      if (this.#changes === changes && pause) this.#pausedUntil[pause] = performance.now() + PAUSE;
     }
   }
 
@@ -206,15 +213,16 @@ class LiveCatalog extends Catalog {
   /** Without evidence, it takes what it finds even if only rows and statistics have changed. */
   async #reflect(evidence: Evidence | undefined): Promise<void> {
     const { dialect } = this.database;
-    const turn = ++this.#started;
+    const [turn, before] = [++this.#started, this.tables];
     const read = (): Promise<CatalogRows> =>
       this.#withRunner(evidence === 'doubt', (run) => dialect.reflect(run, [...this.wantedSchemas]));
     // A migration may drop a column between the statement that lists it and the one that samples its rows.
     const rows = await read().catch((error: unknown) => (mayBeStale(error) ? read() : Promise.reject(error)));
+    const description = describeSchema(rows, dialect);
+    const mayBeOld = evidence && this.database.transaction;
+    if (mayBeOld && ((await this.#lacksLiveColumns(description)) || this.tables !== before)) return;
     // An older reflection that finishes late must not replace a newer one.
     if (turn < this.#applied) return;
-    this.#applied = turn;
-    const description = describeSchema(rows, dialect);
     const isSame = (evidence || this.#isFromCache) && structureOf(description) === structureOf(this.description);
     // The first after a cache is taken in any case, since the file leaves out what it saw in the rows.
     if (isSame && evidence && !this.#isFromCache) return;
@@ -225,8 +233,22 @@ class LiveCatalog extends Catalog {
         'PartitionableWarning',
       );
     this.#isFromCache = false;
+    if (!mayBeOld) this.#applied = turn;
     for (const pool of this.pools) pool.forgetStatements?.();
     this.load(description);
+  }
+
+  /** Whether a transaction's snapshot is from before a column that we know. Saves would then leave that out. */
+  async #lacksLiveColumns({ tables }: SchemaDescription): Promise<boolean> {
+    const keyOf = ({ schema, name }: TableDescription): string => `${schema}\0${name}`;
+    const found = new Map(tables.map((table) => [keyOf(table), new Set(table.columns.map(({ name }) => name))]));
+    const known = this.tables;
+    for (const [i, table] of this.description.tables.entries()) {
+      const lacking = table.columns.filter(({ name }) => !found.get(keyOf(table))?.has(name));
+      const live = lacking.length > 0 ? await this.#columnsOf(known[i].quoted) : undefined;
+      if (lacking.some(({ name }) => live?.includes(name))) return true;
+    }
+    return false;
   }
 
   /** The columns that a table has now, or undefined if the engine refuses to tell. This costs one statement, and reads no row. */

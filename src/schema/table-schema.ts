@@ -125,6 +125,11 @@ export class TableSchema {
     return this.#ignored.some((ignored) => ignored === name || this.#catalog.fieldName?.(ignored) === name);
   }
 
+  /** @internal Whether the table has had this column at any time since connecting. */
+  hadColumn(name: string): boolean {
+    return this.#everSeen.has(name);
+  }
+
   /** @internal All that the database tells, without the overrides. */
   get reflected(): ReflectedTable {
     return this.#current();
@@ -177,12 +182,12 @@ export class TableSchema {
       columns.set(field, before && isDeepStrictEqual(before, column) ? before : column);
     }
     for (const field of this.#overrides.keys()) {
-      // The type of a column that has just been dropped does no harm.
-      if (this.#columns.has(field)) this.#everSeen.add(field);
-      if (!columns.has(field) && !this.ignores(field) && !this.#everSeen.has(field))
+      // The type of a column that has been dropped meanwhile does no harm.
+      if (!columns.has(field) && !this.ignores(field) && !this.hadColumn(field))
         throw new ConfigurationError(unknownName(alias, 'column', field, columns.keys()));
     }
     this.#indexes = table.indexes.filter((index) => index.columns.every((field) => columns.has(field)));
+    for (const field of columns.keys()) this.#everSeen.add(field);
     this.#columns = columns;
     this.#reflected = table;
     this.#seen = { name, tables: this.#catalog.tables };

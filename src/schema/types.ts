@@ -116,6 +116,14 @@ function fitInteger(stored: number | bigint, { storage }: Column): Stored {
   return stored >= least && stored <= most ? stored : undefined;
 }
 
+/** SQLite and sums may give any number of places. A server's column that gives more than it had has been widened. */
+function withPlaces(numeral: string, { scale, storage, nativeType }: Column): string {
+  if (scale === null) return numeral;
+  const shown = atScale(numeral, scale);
+  const isCut = shown.length < numeral.length && digitsOf(numeral)[1].length > scale;
+  return isCut && nativeType !== '' && !storage.isUntyped ? numeral : shown;
+}
+
 function fitDecimal(stored: string, column: Column): Stored {
   const { scale, storage } = column;
   let numeral = scale !== null && digitsOf(stored)[1].length > scale ? atScale(stored, scale) : stored;
@@ -216,12 +224,7 @@ export const TYPES: Record<ColumnType, TypeTraits> = {
     aggregates: 'numeric',
     form: 'converted',
     mayLackJson: false,
-    decoder:
-      ({ scale }) =>
-      (value) => {
-        if (!isNumeric(value)) return value;
-        return scale === null ? plainDecimal(value) : atScale(plainDecimal(value), scale);
-      },
+    decoder: (column) => (value) => (isNumeric(value) ? withPlaces(plainDecimal(value), column) : value),
     encode: (value) => (isNumeric(value) ? plainDecimal(value) : undefined),
     fromText: unsigned,
     fit: fitDecimal,
