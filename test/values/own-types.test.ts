@@ -111,7 +111,7 @@ eachEngine("a column type of the user's own", (db) => {
       kilos: 0.005,
       state: 'live',
     });
-    expect(plain(item)).toMatchObject({ price: '9.50', shop_code: 'a', seen: '1735689600000' });
+    expect(plain(item)).toMatchObject({ price: '9.50', shop_code: 'a', tags: ['new'], seen: '1735689600000' });
     const row = await items.find().where({ id: 1 }).disableHydration().first();
     expect(plain(row)).toEqual(plain(item));
     expect((await items.get(4)).price).toBeNull();
