@@ -7,10 +7,12 @@ import { isChanged, peek } from '../model/entity/state.js';
 import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
 import { toStored, tryEncode } from '../schema/encode.js';
+import { digitsOf } from '../schema/numbers.js';
 import { memoized } from '../sql/cache.js';
 import { QueryError } from '../sql/errors.js';
 import { andThen, type MaybePromise } from '../sql/maybe-promise.js';
 import { type Fields, getOwn, groupBy } from '../sql/object.js';
+import { warnOnce } from '../sql/warn.js';
 import type { Level } from './graph.js';
 
 type Columns = ReadonlyMap<string, Column>;
@@ -54,13 +56,15 @@ export function applyKeptInput(levels: readonly Level[]): boolean {
     for (const entity of entities) {
       const kept = keptInput.get(entity);
       if (!kept) continue;
-      const outdated = [...kept].filter(([, { columns }]) => columns !== table.getSchema().byName);
-      for (const [name] of outdated) kept.delete(name);
+      const { byName } = table.getSchema();
+      const outdated = [...kept].filter(([, { columns }]) => columns !== byName);
+      for (const [name, input] of outdated) {
+        if (byName.has(name)) kept.delete(name);
+        else kept.set(name, { ...input, columns: byName });
+      }
       // A field that has been given a value since keeps that.
       const open = outdated.filter(([name, { columns }]) =>
-        columns.has(name)
-          ? ownErrors(entity, name).length > 0
-          : table.getSchema().hasColumn(name) && !isChanged(entity, name),
+        columns.has(name) ? ownErrors(entity, name).length > 0 : byName.has(name) && !isChanged(entity, name),
       );
       for (const group of groupBy(open, ([, { patchAgain }]) => patchAgain))
         group[0][1].patchAgain(Object.fromEntries(group.map(([name, { value }]) => [name, value])));
@@ -76,13 +80,29 @@ function startAgainIfChanged(table: Table, columns: Columns): void {
     throw new QueryError(`${table.getAlias()}: the schema changed during the save. Nothing was written: save again.`);
 }
 
+const rounded = new WeakSet<Column>();
+
+/** The first value with more places than a decimal has may mean that it was widened. Later ones are simply rounded. */
+function isFirstRounded(value: unknown, column: Column): boolean {
+  const numeral = rounded.has(column) ? undefined : tryEncode(value, column);
+  return typeof numeral === 'string' && digitsOf(numeral)[1].length > column.scale! && Boolean(rounded.add(column));
+}
+
 /** Asks the database about the fields and the kept input that are no columns. */
 export function lookForNewColumns(table: Table, entities: readonly Entity[], changed = entities): MaybePromise<void> {
+  const { catalog } = table._context;
   const { byName, reflected } = table.getSchema();
   let names: Set<string> | undefined;
   for (const entity of changed) {
-    for (const name of Object.keys(entity))
-      if (!byName.has(name) && mayBecomeColumn(table, name) && isChanged(entity, name)) (names ??= new Set()).add(name);
+    for (const name of Object.keys(entity)) {
+      const column = byName.get(name);
+      if (!column && mayBecomeColumn(table, name) && isChanged(entity, name)) (names ??= new Set()).add(name);
+      if (!column || column.scale === null || !isFirstRounded(getOwn(entity, name), column)) continue;
+      return catalog.doubt().then(() => {
+        startAgainIfChanged(table, byName);
+        return lookForNewColumns(table, entities, changed);
+      });
+    }
   }
   for (const entity of entities) {
     keptInput.get(entity)?.forEach(({ columns }, name) => {
@@ -92,7 +112,9 @@ export function lookForNewColumns(table: Table, entities: readonly Entity[], cha
   }
   if (!names) return undefined;
   const asked = [...names];
-  return andThen(table._context.catalog.lookForColumns(reflected, asked), () => {
+  for (const name of asked.filter((name) => table.getSchema().hadColumn(name)))
+    warnOnce(`${table.getAlias()}: the column '${name}' was dropped or renamed, so saves leave that field out.`);
+  return andThen(catalog.lookForColumns(reflected, asked), () => {
     startAgainIfChanged(table, byName);
     for (const entity of entities) for (const name of asked) keptInput.get(entity)?.delete(name);
   });

@@ -4,6 +4,7 @@ import { copyOf, isNew, isSame, setField } from '../../model/entity/state.js';
 import { primaryKeyOf } from '../input/primary-key.js';
 import type { Column } from '../../schema/column.js';
 import { QueryError, RecordNotFoundError, StaleEntityError } from '../../sql/errors.js';
+import { andThen } from '../../sql/maybe-promise.js';
 import { getOwn } from '../../sql/object.js';
 import type { Table } from '../../orm/table/table.js';
 import { type Attempt, isAboutRows, Retry } from '../attempt.js';
@@ -216,9 +217,6 @@ export class Save {
     const stopped = await emit(table, 'Model.beforeSave', entities, options);
     if (stopped)
       throw this.#refusal(stopped.entity, `a Model.beforeSave listener of ${table.getAlias()} stopped the save`);
-    // A listener may have set a field too.
-    const look = lookForNewColumns(table, entities);
-    if (look) await look;
     for (const entity of entities) {
       const isValid = this.isValid(table, entity);
       if (isValid !== true && !(await isValid)) throw this.#refusal(entity);
@@ -240,8 +238,11 @@ export class Save {
   isValid(table: Table, entity: Entity): boolean | Promise<boolean> {
     const validation = validationOf(entity, true);
     if (validation) return validation.then(() => this.isValid(table, entity));
-    checkTypes(table, entity);
-    return !blocksSave(entity);
+    // A listener, or the data of a link, may bring a field that the first check has not seen.
+    return andThen(lookForNewColumns(table, [entity]), () => {
+      checkTypes(table, entity);
+      return !blocksSave(entity);
+    });
   }
 
   #refusal(entity: Entity, problem?: string): Refusal {
