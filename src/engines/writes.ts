@@ -85,9 +85,6 @@ export class Writes {
     protected readonly values: Values,
   ) {}
 
-  /** Called on connecting. */
-  async readLimits(_run: Run): Promise<void> {}
-
   /** Gives `returning` for each row, in no promised order. Fewer rows mean that it cannot tell them all. */
   insert(executor: Executor, insert: Insert, returning: readonly Column[]): Promise<Stored[][]> {
     const statement = this.statementOf(insert, returning);

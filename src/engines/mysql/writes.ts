@@ -9,11 +9,6 @@ const SUBQUERY_HAS_TWO_ROWS = 1242;
 export class MysqlWrites extends Writes {
   override readonly readsStale = true;
 
-  override async readLimits(run: Run): Promise<void> {
-    const [{ packet }] = await run<{ packet: unknown }>(sql`select @@max_allowed_packet as packet`);
-    this.maxBytes = Math.min(this.maxBytes, Number(packet) * 0.75);
-  }
-
   override async insert(executor: Executor, insert: Insert, returning: readonly Column[]): Promise<Stored[][]> {
     if (insert.expressions.length > 0) await this.#checkExpressions(executor, insert);
     const [key] = returning;
