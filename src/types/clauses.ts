@@ -31,13 +31,18 @@ type ComparisonChoices<S, Key> = Key extends `${infer Name extends Names<S>} ${s
   ? `${Name} ${Operator}`
   : ChoicesFor<S, Key>;
 
-type StrictExpression<S> = Expression<unknown> | ((builder: StrictBuilder<S>) => Expression<unknown>);
+// What a function is typed by under strict types, before the argument that holds it has been inferred.
 
-/** What a function is typed by, before the argument that holds it has been inferred. */
+export type StrictExpression<S> = Expression<unknown> | ((builder: StrictBuilder<S>) => Expression<unknown>);
+
 type StrictConditions<S> =
   | StrictExpression<S>
   | readonly StrictConditions<S>[]
   | { readonly [key: string]: StrictExpression<S> | NonNullable<unknown> | null | undefined };
+
+type StrictSort<S> = string | StrictExpression<S> | Readonly<Record<string, Direction>> | readonly StrictSort<S>[];
+
+type AnyField<S> = IsStrict<S> extends true ? string | StrictExpression<S> : Field;
 
 export type ExpectedConditions<S, Input> = unknown extends Input
   ? (IsStrict<S> extends true ? StrictConditions<S> : Conditions) | { [Name in Names<S>]?: NonNullable<unknown> | null }
@@ -65,7 +70,7 @@ type ExpectedConditionList<S, List extends readonly unknown[]> = number extends 
   : { readonly [At in keyof List]: ExpectedConditions<S, List[At]> };
 
 export type ExpectedSort<S, Input> = unknown extends Input
-  ? Sort | { [Name in Names<S>]?: Direction }
+  ? (IsStrict<S> extends true ? StrictSort<S> : Sort) | { [Name in Names<S>]?: Direction }
   : Input extends string
     ? IsNameThen<S, Input, Direction> extends true
       ? Input
@@ -96,7 +101,7 @@ type ExpectedSortList<S, List extends readonly unknown[]> = List extends readonl
 export type ExpectedField<S, Input> = Input extends string ? ExpectedName<S, Input> : SqlExpression;
 
 export type ExpectedFields<S, Input> = unknown extends Input
-  ? Field | readonly Field[]
+  ? AnyField<S> | readonly AnyField<S>[]
   : Input extends readonly unknown[]
     ? { readonly [At in keyof Input]: ExpectedField<S, Input[At]> }
     : ExpectedField<S, Input>;

@@ -1,6 +1,8 @@
+import type { AliasedExpression } from 'kysely';
 import type { Constant, Field, Selection } from '../model/query/inputs.js';
 import type { ValueOfType } from '../schema/column.js';
-import type { AnyExpression, ExpectedField } from './clauses.js';
+import type { StrictBuilder } from './builder.js';
+import type { AnyExpression, ExpectedField, StrictExpression } from './clauses.js';
 import type { Aliases, ExpectedName, OwnColumn, ValueOfName } from './names.js';
 import type {
   Checked,
@@ -14,9 +16,20 @@ import type {
   Unnamed,
   Values,
 } from './scope.js';
+import type { IsStrict } from './strict.js';
+
+type StrictSelection<S> =
+  | string
+  | Scoped<unknown>
+  | AliasedExpression<unknown, string>
+  | { readonly [alias: string]: string | StrictExpression<S> | Constant }
+  | readonly StrictSelection<S>[]
+  | ((builder: StrictBuilder<S>) => Selection);
 
 export type ExpectedSelection<S, Input> = Selection extends Input
-  ? Selection
+  ? IsStrict<S> extends true
+    ? StrictSelection<S>
+    : Selection
   : Input extends string
     ? Input extends '*' | `${Aliases<S>}.*`
       ? Input

@@ -46,12 +46,15 @@ function hostFor(options) {
 export function compile(roots, more) {
   const options = { ...OPTIONS, ...more };
   const program = ts.createProgram(roots, options, hostFor(options));
-  const diagnostics = program
-    .getSourceFiles()
-    .filter(({ fileName }) => !isLibrary(fileName))
-    .flatMap((file) => [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]);
+  const files = program.getSourceFiles().filter(({ fileName }) => !isLibrary(fileName));
+  const diagnostics = files.flatMap((file) => [
+    ...program.getSyntacticDiagnostics(file),
+    ...program.getSemanticDiagnostics(file),
+  ]);
   const instantiations = program.getInstantiationCount();
-  const errors = [...program.getOptionsDiagnostics(), ...diagnostics, ...program.emit().diagnostics].map(
+  // Emitting the whole program would check the libraries too.
+  const emitted = files.flatMap((file) => (file.isDeclarationFile ? [] : program.emit(file).diagnostics));
+  const errors = [...program.getOptionsDiagnostics(), ...diagnostics, ...emitted].map(
     ({ file, start, messageText }) => ({
       file: file?.fileName,
       line: file && file.getLineAndCharacterOfPosition(start).line + 1,

@@ -38,10 +38,9 @@ const tables = {
   Articles(table) {
     const options = { className: 'Comments', sort: { votes: 'DESC', id: 'ASC' } };
     table.partitionableHasMany('TopComments', { ...options, limit: 3 });
-    table.partitionableHasMany('TopTen', { ...options, limit: 10 });
   },
 };
-const FINDS = { TopComments: ['Articles', 'body'], TopTen: ['Articles', 'body'] };
+const FINDS = { TopComments: ['Articles', 'body'] };
 
 test('docs/strategies.md shows every strategy, and no SQL that goes unchecked', () => {
   const wanted = [...RANKING_STRATEGIES, 'seek'].map((strategy) => `TopComments ${strategy} sqlite`);

@@ -60,13 +60,13 @@ eachEngine('types and values', (db) => {
   test('what a program reads is what its types say, no more and no less', async () => {
     await createSchema(db);
     const folder = await withTypes(db);
-    expect(folder.compile(['generated.ts', 'print-results.ts']).errors).toEqual([]);
+    folder.compile(['print-results.ts'], { noCheck: true, types: [] });
     const actual = await folder.run('out/print-results.js', db.url);
     expect(actual).toContain('cents: 9007199254740993n');
     const wrong = actual.replace('reply_count: 5', "reply_count: '5'").replace('top_comment: null', 'other: null');
     const { errors } = folder
       .write({ 'actual.ts': actual, 'wrong.ts': wrong })
-      .compile(['generated.ts', 'actual.ts', 'wrong.ts']);
+      .compile(['generated.ts', 'print-results.ts', 'actual.ts', 'wrong.ts'], { noEmit: true });
     expect(
       errors.map(({ file }) => file),
       JSON.stringify(errors),
