@@ -13,7 +13,7 @@ import { warnOnce } from '../../sql/warn.js';
 import type { Table } from '../../orm/table/table.js';
 import { keepInput, mayBecomeColumn } from '../new-columns.js';
 import { InputPatch, type PatchSettings, setFields } from './input-patch.js';
-import { NestedInput, type Place, type RecordReader } from './nested-input.js';
+import { NestedInput, type Place, type ReaderFor, type RecordReader } from './nested-input.js';
 import { Accessible, checkMarshalOptions, type MarshalOptions, parseAssociated } from './options.js';
 import { byKey, keyIn, primaryKeyOf, tokenOf } from './primary-key.js';
 import { applyPatch, checkValidator } from './validation.js';
@@ -35,7 +35,11 @@ export function patchEntity(
 
 export function marshallerFor(table: Table, options: MarshalOptions, place?: Place): Marshaller {
   checkMarshalOptions(table.getAlias(), options);
-  return new Marshaller(table, options, { depth: 0, filled: [], ...place, count: { records: 0 } });
+  return new Marshaller(table, options, {
+    depth: place?.depth ?? 0,
+    filled: place?.filled ?? [],
+    count: { records: 0 },
+  });
 }
 
 /** An association that is named. It gets its reader when it first has input. */
@@ -54,6 +58,8 @@ class Marshaller implements PatchSettings, RecordReader {
   readonly #validator: StandardSchemaV1 | null;
   #nested: Nested[] | undefined;
   #lastCreated: Entity | undefined;
+  /** Whether any input has had a name that is neither a column nor an association in `associated`. */
+  #hasOtherNames = false;
 
   constructor(
     private readonly table: Table,
@@ -107,6 +113,7 @@ class Marshaller implements PatchSettings, RecordReader {
 
   allows(name: string, column: Column | undefined): boolean {
     if (column) return !column.generated && this.accessible.allows(name);
+    this.#hasOtherNames ||= !this.#nested?.some(({ property }) => property === name);
     // An association's property is set through `associated` alone, whatever else allows it.
     return (
       this.accessible.allows(name, false) && !this.table.associations().some((one) => one._properties().includes(name))
@@ -118,7 +125,6 @@ class Marshaller implements PatchSettings, RecordReader {
     if (Class !== this.accessible.Class)
       return new Marshaller(this.table, this.options, this.place, Class).#apply(entity, data);
     this.#nested ??= this.#nestedInputs();
-    if (this.options.associated === undefined && this.place.depth === 0) this.#warnOfNested(data);
     clearErrors(entity, WHOLE_ENTITY);
     if (!this.isValidated && this.#nested.length === 0 && !mutatedFields(entity) && peek(entity).pending.size === 0) {
       setFields(entity, data, this);
@@ -139,6 +145,8 @@ class Marshaller implements PatchSettings, RecordReader {
   #keepUntaken(entity: Entity, data: Fields): Entity {
     const { table, columns, options, place } = this;
     const hasErrors = peek(entity).errors.size > 0;
+    if (!hasErrors && !this.#hasOtherNames) return entity;
+    if (options.associated === undefined && place.depth === 0) this.#warnOfNested(data);
     let patchAgain: ((data: Fields) => void) | undefined;
     for (const name in data) {
       const isUntaken = columns.has(name)
@@ -167,13 +175,17 @@ class Marshaller implements PatchSettings, RecordReader {
     const { table, options, place } = this;
     if (options.associated === undefined) return [];
     const { associations } = parseAssociated<MarshalOptions>(table, options.associated, place.depth);
-    const below = { ...place, depth: place.depth + 1 };
-    return [...associations].map(([association, own]) => ({
-      property: association.getProperty(),
-      open: () => new NestedInput(association, own, below, (...given) => new Marshaller(...given), this),
-    }));
+    const below = { depth: place.depth + 1, filled: place.filled, count: place.count };
+    const all: Nested[] = [];
+    associations.forEach((own, association) => {
+      const open = (): NestedInput => new NestedInput(association, own, below, readerFor, this);
+      all.push({ property: association.getProperty(), open, reader: undefined });
+    });
+    return all;
   }
 }
+
+const readerFor: ReaderFor = (table, options, place) => new Marshaller(table, options, place);
 
 function validatorFor(table: Table, { validate = true }: MarshalOptions): StandardSchemaV1 | null {
   if (typeof validate === 'string') return table.getValidator(validate);

@@ -32,7 +32,7 @@ export interface RecordReader {
   patch(entity: Entity, input: unknown): Entity;
 }
 
-type ReaderFor = (table: Table, options: MarshalOptions, place: Required<Place>) => RecordReader;
+export type ReaderFor = (table: Table, options: MarshalOptions, place: Required<Place>) => RecordReader;
 
 /** Marks input that is ignored. `undefined` marks input of the wrong form, which is a field error. */
 const PASSED_OVER = Symbol();
@@ -43,6 +43,9 @@ const EXPECTED_ONE = 'Expected an object, with a valid key or none.';
 const EXPECTED_MANY = 'Expected a list of objects with valid keys, or { _ids: [...] }.';
 
 const namesOf = (columns: readonly Column[]): string[] => columns.map(({ name }) => name);
+
+const positionsOf = (columns: readonly Column[], test: (column: Column) => boolean): number[] =>
+  columns.filter(test).map((column) => columns.indexOf(column));
 
 const isBlank = (value: unknown): boolean => value === null || (typeof value === 'string' && value.trim() === '');
 
@@ -75,15 +78,19 @@ export class NestedInput {
     this.#isShared = isParent || junction !== undefined;
     // If the save sets only a part of a composite key, such as a tenant's id, input may still choose the rest.
     const isFilled = sourceKey.every(({ name }) => source.filled.includes(name));
-    const isFixed = (name: string): boolean => isFilled || source.accessible.deniesByName(name);
-    const fixed = isParent ? [...sourceKey.keys()].filter((i) => isFixed(sourceKey[i].name)) : [];
+    const isFixed = ({ name }: Column): boolean => isFilled || source.accessible.deniesByName(name);
+    const fixed = isParent ? positionsOf(sourceKey, isFixed) : [];
     // A foreign key follows the columns that it refers to, so those must stay as well.
     const filled = this.#isShared ? fixed.map((i) => childKey[i].name) : namesOf(childKey);
-    const { accessible } = (this.#reader = readerFor(table, options, { ...place, filled }));
+    const { accessible } = (this.#reader = readerFor(table, options, {
+      depth: place.depth,
+      filled,
+      count: place.count,
+    }));
     const isDenied = ({ name }: Column): boolean =>
       accessible.deniesByName(name) ||
       (source.accessible.deniesByName(name) && !association.getSource().getSchema().hasColumn(name));
-    this.#fixed = this.#isShared ? fixed : [...childKey.keys()].filter((i) => isDenied(childKey[i]));
+    this.#fixed = this.#isShared ? fixed : positionsOf(childKey, isDenied);
     if (!junction) return;
 
     const keys = namesOf([...childKey, ...junction.foreignKey]);

@@ -28,9 +28,11 @@ export interface MarshalOptions {
   readonly isMerge?: boolean;
 }
 
+const OPTIONS = ['fields', 'associated', 'accessibleFields', 'validate'];
+const LIST_OPTIONS = [...OPTIONS, 'onlyIds'];
+
 export function checkMarshalOptions(path: string, options: MarshalOptions, isList = false): void {
-  const names = ['fields', 'associated', 'accessibleFields', 'validate'];
-  checkOptions(QueryError, path, options, isList ? [...names, 'onlyIds'] : names);
+  checkOptions(QueryError, path, options, isList ? LIST_OPTIONS : OPTIONS);
   const { fields, accessibleFields, onlyIds } = options;
   if (fields !== undefined && !Array.isArray(fields))
     throw new QueryError(`${path}: expected a list of names for fields, got ${show(fields)}.`);
@@ -101,8 +103,8 @@ export function parseAssociated<Options extends { associated?: unknown }>(
     const own = (
       rest.length > 0 ? { associated: { [rest.join('.')]: settings } } : settings === true ? {} : settings
     ) as Options;
-    const both = known?.associated && own.associated ? { associated: [known.associated, own.associated] } : {};
-    byName.set(name, { ...known, ...own, ...both });
+    const both = known?.associated && own.associated ? { associated: [known.associated, own.associated] } : undefined;
+    byName.set(name, known ? { ...known, ...own, ...both } : own);
   }
 
   function read(input: unknown): void {
