@@ -6,10 +6,23 @@ import { beforeEach } from 'vitest';
 
 /** For each reason, parts of the names of its tests. */
 const SKIPS = {
-  'Babelfish does not stop a statement on request': [
-    'stops a statement at its timeout or its signal',
-    'is cancelled by its signal',
+  'Babelfish does not stop a statement on request': ['stops a statement at its timeout or its signal'],
+  'Babelfish has no repeatable read or serializable, unless it is set up for them': [
+    'commits, rolls back and nests, also when the first statement fails',
+    'keep a counter exact that several ORMs read and write at once',
+    'set the isolation level, for that transaction alone',
+    'are refused where they could not act, before the work runs',
   ],
+  'forUpdate() is refused on Babelfish, whose lock hints lock nothing': [
+    'gives the outermost transactional() its retries, its level and its commit events',
+    'take each job of a queue once',
+    'a lock on groups',
+    'forUpdate needs a transaction',
+    'forUpdate locks the root rows',
+    'hold in loadInto(), and beside a lock',
+  ],
+  'Babelfish ends a transaction at most errors': ['is not spoilt by a statement that fails'],
+  "Babelfish adds a suffix to an index's name": ['tells its kind, table, columns and name'],
 };
 
 async function isBabelfish() {

@@ -6,13 +6,16 @@ import type { Version } from '../version.js';
 
 export const isBabelfish = (version: Version): boolean => version.text.endsWith('Babelfish');
 
+/** Characters that it cannot even be sent: NUL, and half of a surrogate pair. */
+export const UNSENDABLE = /\0|\p{Surrogate}/u;
+
 /**
  * Babelfish takes lock hints and locks nothing. So our own writes, such as those that recount a counter, take turns
  * by an advisory lock on the table, which lasts until the transaction ends.
  */
 export function lockTable(quoted: string): Sql {
   const name = text(`N'${quoted.replaceAll("'", "''")}'`);
-  return sql`declare @locked int = (select count(*) from pg_advisory_xact_lock(cast(object_id(${name}) as bigint))); `;
+  return sql`declare @locked int = (select count(*) from pg_advisory_xact_lock(hashtext(db_name() + ${name}))); `;
 }
 
 /** A computed sort value as text. One that would not compare as it sorts fails the statement, and so no page repeats. */
@@ -28,10 +31,10 @@ type NameRow = TableRow & Record<'column_name' | 'declared_table' | 'declared_co
 /** Its `sys` views have names in lower case, and cut to 63 bytes. `information_schema` has them as they were declared. */
 export async function withDeclaredNames(run: Run, catalog: CatalogRows): Promise<CatalogRows> {
   const rows = await run<NameRow>(sql`
-    select schema_name(t.schema_id) as schema_name, t.name as table_name, col_name(t.object_id, c.ordinal_position) as column_name,
-      c.table_name as declared_table, c.column_name as declared_column
-    from information_schema.columns as c
-    join sys.objects as t on t.object_id = object_id(quotename(c.table_schema) + '.' + quotename(c.table_name))`);
+    select table_schema as schema_name, table_name as declared_table, column_name as declared_column,
+      sys.babelfish_truncate_identifier(lower(table_name)) as table_name,
+      sys.babelfish_truncate_identifier(lower(column_name)) as column_name
+    from information_schema.columns`);
   const keyOf = (...names: (string | null)[]): string => names.join('\0').toLowerCase();
   const names = new Map(rows.map((row) => [keyOf(row.schema_name, row.table_name, row.column_name), row]));
   const declared = <Row extends TableRow & { column_name: string | null }>(row: Row): Row => {

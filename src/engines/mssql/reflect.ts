@@ -5,6 +5,7 @@ import type { Storage } from '../../schema/storage.js';
 import type { ColumnTraits } from '../../schema/tables.js';
 import { storedAs } from '../../schema/types.js';
 import { type Run, sql } from '../../sql/fragment.js';
+import { UNSENDABLE } from './babelfish.js';
 import { lackedBy } from './code-pages.js';
 
 const TYPES: [RegExp, ColumnType][] = [
@@ -25,12 +26,13 @@ const TYPES: [RegExp, ColumnType][] = [
 const BITS: Record<string, number | undefined> = { tinyint: 8, smallint: 16, int: 32, bigint: 64, real: 32 };
 const TICKS: Record<string, number | undefined> = { datetime: 300, smalldatetime: 1 / 60 };
 
-function lacksOf({ baseType: base, codePage: page }: ColumnDescription, lacksNul: boolean): RegExp | undefined {
+function lacksOf({ baseType: base, codePage: page }: ColumnDescription, isBabelfish: boolean): RegExp | undefined {
   const lacks = page && !base.startsWith('n') ? lackedBy(page) : undefined;
-  return lacksNul ? new RegExp(lacks ? `\\0|${lacks.source}` : '\\0', 'u') : lacks;
+  if (!isBabelfish) return lacks;
+  return lacks ? new RegExp(`${UNSENDABLE.source}|${lacks.source}`, 'u') : UNSENDABLE;
 }
 
-export function traitsOf(column: ColumnDescription, lacksNul: boolean): ColumnTraits {
+export function traitsOf(column: ColumnDescription, isBabelfish: boolean): ColumnTraits {
   const { baseType: base, scale = 0 } = column;
   const type = TYPES.find(([pattern]) => pattern.test(base))?.[1] ?? 'other';
   const stored = storedAs(type);
@@ -39,7 +41,7 @@ export function traitsOf(column: ColumnDescription, lacksNul: boolean): ColumnTr
     isUnsigned: base === 'tinyint',
     isPadded: ['char', 'nchar', 'binary'].includes(base),
     ticks: stored === 'timestamp' || stored === 'time' ? (TICKS[base] ?? 10 ** scale) : undefined,
-    lacks: stored === 'string' ? lacksOf(column, lacksNul) : undefined,
+    lacks: stored === 'string' ? lacksOf(column, isBabelfish) : undefined,
     rounds: true,
     endOfDay: '23:59:59.9999999',
   };
@@ -62,7 +64,8 @@ const TABLE = sql`schema_name(t.schema_id) as schema_name, t.name as table_name`
 export async function reflect(run: Run): Promise<CatalogRows> {
   // A login without VIEW DEFINITION sees that there is a default, but not what it is. A graph's hidden columns cannot be read.
   const columns = await run<ColumnRow & { is_intercepted: number }>(sql`
-    select ${TABLE}, case when t.object_id = object_id(quotename(t.name)) then 1 else 0 end as is_default_schema,
+    select ${TABLE},
+      case when t.schema_id = schema_id() or t.object_id = object_id(quotename(t.name)) then 1 else 0 end as is_default_schema,
       case when t.type = 'V' then 'view' else 'table' end as table_kind, c.name as column_name, y.name as base_type,
       case when y.name in ('text', 'ntext', 'image') or c.max_length < 0 then -1
         when y.name in ('nchar', 'nvarchar') then c.max_length / 2 else c.max_length end as max_length,

@@ -4,7 +4,7 @@ import { fitInstant } from '../../schema/instants.js';
 import { bind, type Sql, sql, type SqlText, text } from '../../sql/fragment.js';
 import type { Neighbour } from '../limits.js';
 import { isEquality, Values } from '../values.js';
-import { isBabelfish, readComputedPosition } from './babelfish.js';
+import { isBabelfish, readComputedPosition, UNSENDABLE } from './babelfish.js';
 import { jsonList, nullFor, toKyselyParameter, typed } from './parameters.js';
 
 /** A longer list goes as one JSON parameter, since a statement can have only 2,098. */
@@ -74,8 +74,8 @@ export class MssqlValues extends Values {
 
   protected override neighbourOf(value: Stored, column: Column, operator: SqlText): Neighbour | undefined {
     if (column.storedType === 'string') {
-      // What a code page lacks is compared as Unicode. Babelfish cannot be sent a NUL at all.
-      const at = isBabelfish(this.version) ? String(value).indexOf('\0') : -1;
+      // What only the column's code page lacks is compared as Unicode.
+      const at = this.#unsendableAt(String(value));
       return at < 0 ? undefined : [String(value).slice(0, at), 'above'];
     }
     if (column.baseType !== 'datetime' || typeof value !== 'string') return super.neighbourOf(value, column, operator);
@@ -85,6 +85,14 @@ export class MssqlValues extends Values {
     const [given, nearest] = [value, tick].map((time) => `${time.slice(0, 19)}${time.slice(20).padEnd(7, '0')}`);
     const isRounded = given !== nearest && (!isEquality(operator) || value > '9999-12-31 23:59:59.998');
     return isRounded ? [tick, given > nearest ? 'above' : 'below'] : undefined;
+  }
+
+  protected override lacks(pattern: string, column: Column | undefined): boolean {
+    return this.#unsendableAt(pattern) >= 0 || super.lacks(pattern, column);
+  }
+
+  #unsendableAt(text: string): number {
+    return isBabelfish(this.version) ? text.search(UNSENDABLE) : -1;
   }
 
   /** A plain cast would keep two of money's four places, and print a DATETIME as `Jan 10 2025`. */
