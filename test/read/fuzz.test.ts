@@ -147,7 +147,9 @@ function forgedCursor(table, association, columns, content) {
 /** Forged cursors, and damaged ones. */
 function cursorsOf(association, columns) {
   const forge = (content) => forgedCursor('articles', association, columns, content);
-  const contents = fc.tuple(association ? fc.tuple(stored) : fc.constant([]), fc.tuple(stored, stored, stored));
+  // The second column is text, for which SQL Server takes no number.
+  const position = fc.tuple(stored, fc.oneof(stored, pick(['a', 'b'])), stored);
+  const contents = fc.tuple(association ? fc.tuple(stored) : fc.constant([]), position);
   const forged = fc.oneof({ arbitrary: contents, weight: 8 }, fc.jsonValue()).map(forge);
   const damaged = fc
     .tuple(forged, fc.nat(40), fc.nat(2), pick(NOISE))
