@@ -67,6 +67,8 @@ for (const [release, { hasRoots }] of Object.entries(RELEASES)) {
         const orm = await open({ filterStrategy });
         await TranslateBehavior.withLocale('de', async () => {
           for (const [name, list] of Object.entries(listsOf(db.engine, hasRoots))) {
+            // A root query has no filter strategy.
+            if (list[0] === null && filterStrategy === 'seek') continue;
             const { ids, cursors } = lists[name];
             expect(cursors.length).toBeGreaterThan(2);
             for (const [i, cursor] of cursors.entries()) {
