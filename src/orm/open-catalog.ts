@@ -29,7 +29,8 @@ const REFRESH = 'refreshSchema';
  * healing of a statement that a migration has broken.
  * - `doubt`: a name or value was refused, which is mostly the caller's mistake.
  * - `failure`: the engine lacks a column or table that the catalog has, or has a table that the catalog lacks.
- * - `proof`: a table has a column that the catalog lacks. This never pauses, since a write could be lost.
+ * - `proof`: a table has a column that the catalog lacks, or the engine says that it was altered. Input cannot cause
+ *   either, so this never pauses.
  */
 type Evidence = 'doubt' | 'failure' | 'proof';
 
@@ -132,20 +133,24 @@ class LiveCatalog extends Catalog {
   async #explain(error: unknown, seen: Tables): Promise<void> {
     const evidence = await this.#evidenceIn(error);
     if (!evidence) throw error;
-    const isSpoilt = this.database.transaction?.isSpoilt;
+    const { transaction } = this.database;
+    // After a conflict, the transaction is from before the migration, and has to start again in any case.
+    const isOver = transaction && (transaction.isSpoilt || error instanceof ConflictError);
     // Whatever keeps us from reflecting, the call's own error says more.
-    if (!isSpoilt) await this.#catchUp(seen, evidence).catch(() => {});
+    if (!isOver) await this.#catchUp(seen, evidence).catch(() => {});
     const hasChanged = this.tables !== seen;
-    if (hasChanged && !isSpoilt) return;
-    const isOpen = (isSpoilt || evidence === 'failure') && this.#postpone(seen, evidence);
+    if (!isOver && (hasChanged || evidence === 'proof')) return;
+    const isOpen = (isOver || evidence === 'failure') && this.#postpone(seen, evidence);
     throw error instanceof DatabaseError && (hasChanged || (isOpen && evidence === 'failure'))
       ? asConflict(error)
       : error;
   }
 
   async #evidenceIn(error: unknown): Promise<Evidence | undefined> {
-    if (error instanceof DatabaseError)
-      return !mayBeStale(error) ? undefined : this.#namesOurs(error) ? 'failure' : 'doubt';
+    if (error instanceof DatabaseError) {
+      if (!mayBeStale(error)) return undefined;
+      return this.#namesOurs(error) ? 'failure' : error instanceof ConflictError ? 'proof' : 'doubt';
+    }
     if (error instanceof CursorError || !(error instanceof QueryError || error instanceof ConfigurationError))
       return undefined;
     // A table can be used as soon as it is made, even if it was asked for in vain just before.

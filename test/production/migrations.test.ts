@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { ConfigurationError, ConflictError, DatabaseError, MissingTableError, QueryError } from 'partitionable';
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { eachEngine, plain } from '../support/database.js';
 import { countReflections, enumOf } from './reflections.js';
 
@@ -51,10 +51,16 @@ eachEngine(
       expect(titles).toEqual(['a', 'b', 'c']);
     });
 
-    test('a save that met a dropped column runs again, and writes its rows once', async () => {
-      const post = posts.newEntity({ title: 'd', notes: [{ legacy: 1 }] }, { associated: ['Notes'] });
-      await db.run('alter table notes drop column legacy');
+    test('a save that met a dropped column runs again, writes its rows once, and warns', async () => {
+      const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+      onTestFinished(() => warn.mockRestore());
+      const name = `legacy_${db.engine}`;
+      await db.run(`alter table notes add ${name} integer`);
+      await orm.refreshSchema();
+      const post = posts.newEntity({ title: 'd', notes: [{ [name]: 1 }] }, { associated: ['Notes'] });
+      await db.run(`alter table notes drop column ${name}`);
       await posts.saveOrFail(post);
+      expect(warn.mock.calls[0][0]).toMatch(`Notes: the column '${name}' was dropped or renamed`);
       expect([await column('title'), await posts.Notes.find().where({ post_id: post.id }).count()]).toEqual([
         ['a', 'b', 'c', 'd'],
         1,
@@ -124,6 +130,34 @@ eachEngine(
       expect(await posts.save(posts.newEntity({ state: 'never' }))).toBe(false);
     });
 
+    test.skipIf(db.engine === 'sqlite')('a decimal that has gained places keeps them', async () => {
+      await db.run('alter table posts add price decimal(8,2)');
+      await orm.refreshSchema();
+      const widen = db.engine === 'mysql' ? 'modify price' : 'alter price type';
+      await db.run(`alter table posts ${widen} decimal(12,4)`, 'update posts set price = 1.2345');
+      const post = await posts.get(1);
+      expect(post.price).toBe('1.2345');
+      await posts.saveOrFail(Object.assign(posts.newEmptyEntity(), { price: '2.3456' }));
+      expect((await column('price'))[3]).toBe('2.3456');
+    });
+
+    test("a new column of a junction is stored from a link's data", async () => {
+      await db.create({
+        notes_posts: { note_id: 'integer', post_id: 'integer', $constraints: ['primary key (note_id, post_id)'] },
+      });
+      await orm.refreshSchema();
+      const linked = posts.belongsToMany('Linked', {
+        className: 'Notes',
+        joinTable: 'notes_posts',
+        targetForeignKey: 'note_id',
+      });
+      await db.run('alter table notes_posts add weight integer');
+      await linked.link(await posts.get(1), [
+        Object.assign(await orm.get('Notes').get(1), { _joinData: { weight: 7 } }),
+      ]);
+      expect(await db.run('select weight from notes_posts')).toEqual([{ weight: 7 }]);
+    });
+
     test('wrong names get their errors and one reflection, and hold up no healing', async () => {
       for (let i = 0; i < 10; i++) {
         await expect(
@@ -187,6 +221,43 @@ eachEngine(
         await posts.saveOrFail(posts.newEntity({ subtitle: 'S' }));
       };
       await orm.transactional(work, { isolationLevel: 'repeatable read', retries: 1 });
+      expect(await column('subtitle')).toEqual([null, null, null, 'S']);
+    });
+
+    test.skipIf(db.engine === 'sqlite')('a wrong name in an old snapshot holds up no other caller', async () => {
+      const work = async () => {
+        await posts.Notes.find().count();
+        await db.run('alter table posts add subtitle varchar(10)');
+        await expect(posts.find().where({ nope: 1 }).toArray()).rejects.toThrow(QueryError);
+      };
+      await orm.transactional(work, { isolationLevel: 'repeatable read' });
+      await posts.insertAll([{ subtitle: 'S' }]);
+      expect(await column('subtitle')).toEqual([null, null, null, 'S']);
+    });
+
+    test.skipIf(db.engine === 'sqlite')('an old snapshot does not make the ORM forget a new column', async () => {
+      const [begun, added] = [0, 1].map(() => {
+        const signal = {};
+        return Object.assign(signal, { done: new Promise((resolve) => (signal.give = resolve)) });
+      });
+      const work = async () => {
+        begun.give(await posts.Notes.find().count());
+        await added.done;
+        await expect(posts.find().where({ nope: 1 }).toArray()).rejects.toThrow(QueryError);
+      };
+      const old = orm.transactional(work, { isolationLevel: 'repeatable read' });
+      await begun.done;
+      await db.run('alter table posts add subtitle varchar(10)');
+      added.give(await orm.refreshSchema());
+      await old;
+      expect(posts.getSchema().hasColumn('subtitle')).toBe(true);
+    });
+
+    test('input for a new column outlasts another change of the schema', async () => {
+      const post = posts.newEntity({ subtitle: 'S' });
+      await orm.refreshSchema();
+      await db.run('alter table posts add subtitle varchar(10)');
+      await posts.saveOrFail(post);
       expect(await column('subtitle')).toEqual([null, null, null, 'S']);
     });
 
