@@ -55,7 +55,8 @@ export class OptimisticLockBehavior extends Behavior<OptimisticLockConfig> {
         .columns()
         .map((name) => schema.getColumn(name))
         .find((one) => one?.nativeName === field);
-    if (column?.type === 'integer') return column;
+    if (column && (column.type === 'integer' || /^(tiny|small|medium|big)?int(eger|\d)?\b/i.test(column.nativeType)))
+      return column;
     throw new ConfigurationError(
       `${this.table().getAlias()}'s OptimisticLock: there is no integer column named '${field}'. Name yours with the setting field.`,
     );

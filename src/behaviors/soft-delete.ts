@@ -127,7 +127,7 @@ export class SoftDeleteBehavior extends Behavior<SoftDeleteConfig> {
   #column(): Column {
     const schema = this.table().getSchema();
     const field = this.getConfig('field');
-    const isUsable = (column?: Column): column is Column => column?.type === 'timestamp' && column.nullable;
+    const isUsable = (column?: Column): column is Column => Boolean(column?.resolution && column.nullable);
     const names = field ? [field] : ['deleted', 'deleted_at', 'deletedAt'];
     const column =
       names.map((name) => schema.getColumn(name)).find(isUsable) ??

@@ -40,11 +40,11 @@ export function checkTypes(table: Table, entity: Entity): void {
   const hasRow = !isNew(entity);
   for (const column of columnsOf(table)) {
     const { name } = column;
-    const value = hasRow ? getOwn(entity, name) : valueToInsert(entity, name);
+    const value = getOwn(entity, name);
     if (value === undefined || column.generated || (hasRow && !isChanged(entity, name)) || isSql(value)) continue;
     if (typeof value === 'object' && typeTraits(column).isKeptWhole?.(value, column)) continue;
-    if (toStored(value, column, storedBefore(entity, name)) === undefined)
-      addErrors(entity, name, [refusal(value, column)]);
+    if (toStored(value, column, storedBefore(entity, name)) !== undefined) continue;
+    if (hasRow || valueToInsert(entity, name) !== undefined) addErrors(entity, name, [refusal(value, column)]);
   }
 }
 
