@@ -1,7 +1,8 @@
 // What src/db/drivers/connection.ts asks of a driver. Each one in DRIVERS is tested on its engine, by its first scheme.
 
+import { rootCertificates } from 'node:tls';
 import { sql } from 'kysely';
-import { ConflictError, ConnectionError, ConstraintError, TimeoutError } from 'partitionable';
+import { ConfigurationError, ConflictError, ConnectionError, ConstraintError, TimeoutError } from 'partitionable';
 import { beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DRIVERS } from '../../src/db/drivers/drivers.js';
 import * as ENGINES from '../../src/db/drivers/engines.js';
@@ -148,6 +149,15 @@ eachEngine('the contract of a driver', (db) => {
       expect(await orm.get('Notes').find().count()).toBe(expected);
     });
 
+    test.runIf(engine === 'postgres')('reads a computed array, and binds the lists and objects of orm.db', async () => {
+      const orm = await open();
+      const fields = { numbers: sql`array[1, 2]`, words: sql`array['a', null]` };
+      const computed = await orm.get('Notes').find().select(fields).firstOrFail();
+      expect({ ...computed }).toEqual({ numbers: [1, 2], words: ['a', null] });
+      const { rows } = await sql`select ${[1, 2]}::int[] as list, ${{ a: 1 }}::jsonb as doc`.execute(orm.db);
+      expect(rows).toEqual([{ list: [1, 2], doc: { a: 1 } }]);
+    });
+
     test.runIf(engine === 'sqlite')('keeps a NUL in text', async () => {
       const samples = (await open()).get('Samples');
       const values = ['a\0b', '\x01"a"'];
@@ -165,6 +175,29 @@ eachEngine('the contract of a driver', (db) => {
           .find()
           .where({ id: 1 })
           .where(sql.raw(slow ?? `(select max(c0.n + c3.n + c6.n) from ${copies}) > 0`));
+
+      const urlWith = (parameter) => `${db.url}${db.url.includes('?') ? '&' : '?'}${parameter}`;
+
+      test('does not connect without the TLS that it is asked for', async () => {
+        // This authority has not signed the certificate of any test server.
+        const byOption = open({ ssl: { ca: rootCertificates[0] } });
+        const byUrl = open({}, urlWith('sslmode=verify-full&sslrootcert=missing.pem'));
+        for (const error of await Promise.all([byOption, byUrl].map(failureOf)))
+          expect([ConnectionError, ConfigurationError]).toContain(error.constructor);
+      });
+
+      test.runIf(engine === 'postgres')('works in the schema that the URL names', async () => {
+        await db.run('create schema if not exists app', 'create table if not exists app.notes (id int primary key)');
+        expect(await (await open({}, urlWith('schema=app'))).get('Notes').find().count()).toBe(0);
+      });
+
+      test('opens no more connections than pool.max', async () => {
+        const proxy = await Proxy.before(db.url);
+        onTestFinished(() => proxy.close());
+        const notes = (await open({ pool: { max: 2 } }, proxy.url)).get('Notes');
+        await Promise.all(times(8, () => notes.find().count()));
+        expect(proxy.peak).toBe(2);
+      });
 
       test('stops a statement at its timeout or its signal, and goes on with the same pool', async () => {
         const [timed, plain] = [

@@ -4,12 +4,15 @@
 // driver must be exact, which most libraries are not until their own conversions are turned off:
 //
 // 1. A parameter reaches the server as it is. Text stays that text, also where the server expects JSON, a date or an
-//    array. Numbers, bigints, booleans, Buffers and null are the other kinds.
+//    array. Numbers, bigints, booleans, Buffers and null are the other kinds. `orm.db` may also bind what the
+//    engine's Kysely driver takes: on PostgreSQL, a list as an array and an object as JSON.
 // 2. `readRows` gives each value as the server has it. An integer is a number, or a bigint past 2^53. A float is a
 //    number, and bytes are a Buffer. Decimals, dates, times and JSON are the server's text, never parsed or rounded.
 // 3. Each session is in UTC and has the settings of its engine's settings.ts, whatever the server's defaults are.
 // 4. Errors are the library's own, unchanged. The engine's faults.ts must know them, those of a lost connection too.
 // 5. A connection gets one statement at a time. Losing it, busy or idle, must not end the process.
+// 6. Every field of `DriverSettings` and every parameter of the URL is acted on, refused or reported. Above all, TLS
+//    and the schema are never passed over. `parseServerUrl`, `tlsOf` and `Parameters.reportRest` do most of this.
 
 import type { CompiledQuery, QueryResult, TransactionSettings } from 'kysely';
 import type { Stored } from '../../schema/decode.js';
@@ -21,7 +24,8 @@ export interface Connection {
    * Rows as arrays of exact values.
    *
    * @param untyped The positions of computed values, which have no column to be decoded by. The driver decodes these
-   *   by the types in the result: JSON is parsed, and a timestamp is a Date, taken to be in UTC if it has no offset.
+   *   by the types in the result: JSON is parsed, an array is a list, and a timestamp is a Date, taken to be in UTC if
+   *   it has no offset.
    * @param isPlain Whether it reads tables by their columns alone: no views, windows, groups or SQL of the user's.
    */
   readRows(query: CompiledQuery, untyped: readonly number[], isPlain: boolean): MaybePromise<Stored[][]>;
