@@ -12,8 +12,11 @@ export type IsStrict<S> = TypeOptions extends { strict: true } ? HasName<S> : fa
 
 type HasName<S> = IsUntyped<S> extends true ? false : S extends { shape: { name: string } } ? true : false;
 
-/** The `this` of a method that may also be called on a part of a table, such as `Pick<Table, 'save'>`. */
-export type MaybeScoped<S> = Scoped<S> | object;
+/** Any value, like `unknown`, which would swallow the other members of a union before they are inferred. */
+type Anything = NonNullable<unknown> | null | undefined;
+
+/** A `this` that tells the scope and demands nothing, so that the method can still be bound or picked. */
+export type MaybeScoped<S> = Scoped<S> | Anything;
 
 type FinderOf<Method> = Method extends `find${infer Name}`
   ? Name extends '' | 'OrCreate' | `By${string}` | `AllBy${string}`
@@ -102,7 +105,7 @@ export type KeyArgument<S, Names extends PropertyKey> =
         : AnyKey<Names>
     : unknown;
 
-type AnyKey<Names extends PropertyKey> = Record<Names, unknown> | NonNullable<unknown> | null | undefined;
+type AnyKey<Names extends PropertyKey> = Record<Names, unknown> | Anything;
 
 type MissingIn<Row, Name> = Row extends unknown
   ? Name extends unknown
