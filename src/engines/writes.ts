@@ -2,7 +2,7 @@ import type { QueryResult } from 'kysely';
 import type { Column, ReflectedTable } from '../schema/column.js';
 import type { Stored } from '../schema/decode.js';
 import { ConstraintError, DatabaseError } from '../sql/errors.js';
-import { clause, EMPTY, FALSE, join, type Run, type Sql, sql, text, TRUE } from '../sql/fragment.js';
+import { clause, EMPTY, FALSE, join, type Sql, sql, text, TRUE } from '../sql/fragment.js';
 import { isSameList } from '../sql/object.js';
 import { keyName } from './keys.js';
 import type { Values } from './values.js';

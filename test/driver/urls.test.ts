@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { sql } from 'kysely';
-import { ConfigurationError, connect, ConnectionError, DatabaseError } from 'partitionable';
+import { connect, ConnectionError, DatabaseError } from 'partitionable';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { driverOf } from '../../src/db/drivers/drivers.js';
 import { setupOf as mssqlSetup } from '../../src/db/drivers/mssql/driver.js';

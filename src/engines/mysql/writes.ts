@@ -1,6 +1,6 @@
 import type { Column, ReflectedTable } from '../../schema/column.js';
 import { type Stored, toInteger } from '../../schema/decode.js';
-import { and, EMPTY, join, or, type Run, sql, type Sql, text } from '../../sql/fragment.js';
+import { and, EMPTY, join, or, sql, type Sql, text } from '../../sql/fragment.js';
 import { DatabaseError } from '../../sql/errors.js';
 import { collision, type Executor, type Insert, type Match, Writes } from '../writes.js';
 
