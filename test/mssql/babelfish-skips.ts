@@ -12,6 +12,7 @@ const SKIPS = {
     'keep a counter exact that several ORMs read and write at once',
     'set the isolation level, for that transaction alone',
     'are refused where they could not act, before the work runs',
+    'makes a transaction of orm.db.transaction(), which table calls join',
   ],
   'forUpdate() is refused on Babelfish, whose lock hints lock nothing': [
     'gives the outermost transactional() its retries, its level and its commit events',
@@ -20,6 +21,9 @@ const SKIPS = {
     'forUpdate needs a transaction',
     'forUpdate locks the root rows',
     'hold in loadInto(), and beside a lock',
+  ],
+  "Babelfish refuses some of the random names that Kysely's own driver gives a transaction": [
+    'takes back the calls of every async context, on Kysely',
   ],
   'Babelfish ends a transaction at most errors': ['is not spoilt by a statement that fails'],
   "Babelfish adds a suffix to an index's name": ['tells its kind, table, columns and name'],
