@@ -51,14 +51,33 @@ describe('the tarball', () => {
   });
 });
 
-describe.each(['npm pack', 'git'])('installed from %s, with only the SQLite driver', (source) => {
+async function installFrom(name, specifier) {
+  const app = new Application(join(folder, name));
+  await app.install(specifier, ...['kysely', 'tsx', '@types/node'].map(pinned));
+  await app.installSqlite();
+  return app;
+}
+
+describe('installed from git, with only the SQLite driver', () => {
   let app;
-  beforeAll(async () => {
-    app = new Application(join(folder, source.replace(' ', '-')));
-    const specifier = source === 'git' ? `git+${pathToFileURL(repository)}` : tarball;
-    await app.install(specifier, ...['kysely', 'tsx', '@types/node'].map(pinned));
-    await app.installSqlite();
-  }, INSTALL_TIMEOUT);
+  beforeAll(async () => void (app = await installFrom('git', `git+${pathToFileURL(repository)}`)), INSTALL_TIMEOUT);
+
+  test('has the very files of the tarball, so what holds for that holds here', async () => {
+    await app.run('tar', '-xzf', tarball);
+    expect(await app.run('diff', '-r', '--exclude=node_modules', 'package', 'node_modules/partitionable')).toBe('');
+  });
+
+  test("runs the README's example, and has its command", async () => {
+    expect(DRIVERS.filter((driver) => app.has(`node_modules/${driver}`))).toEqual(['better-sqlite3']);
+    app.write('top.ts', example.code);
+    expect(await app.exec('tsx', 'top.ts')).toBe(example.output);
+    expect(await app.exec('partitionable', '--help')).toContain('partitionable bake');
+  });
+});
+
+describe('installed from npm pack, with only the SQLite driver', () => {
+  let app;
+  beforeAll(async () => void (app = await installFrom('npm-pack', tarball)), INSTALL_TIMEOUT);
 
   test("runs the README's example as the README says", async () => {
     expect(DRIVERS.filter((driver) => app.has(`node_modules/${driver}`))).toEqual(['better-sqlite3']);
