@@ -2,6 +2,7 @@ import { relative } from 'node:path';
 import { aliasOfClass } from '../orm/locator.js';
 import { isPlainObject } from '../sql/check.js';
 import { ConfigurationError } from '../sql/errors.js';
+import { warnOnce } from '../sql/warn.js';
 import type { TableClass } from '../orm/table/context.js';
 import { Table } from '../orm/table/table.js';
 import { readText } from './files.js';
@@ -61,10 +62,18 @@ export function tableClassesIn(modules: readonly Module[]): Map<string, TableCla
   }
   const listed = new Set(classes.values());
   for (const { file, value } of exported) {
-    if (isTableClass(value, file) && !listed.has(value) && !exportOf(modules, value)!.isAbstract)
-      add(aliasOfClass(value), value, file);
+    if (!isTableClass(value, file) || listed.has(value) || exportOf(modules, value)!.isAbstract) continue;
+    add(aliasOfClass(value), value, file);
+    if (listed.size > 0 && ![...listed].some(({ prototype }) => prototype instanceof value)) warnOfUnlisted(value);
   }
   return classes;
+}
+
+/** The types would promise the class, while the ORM used a plain table without its scopes. */
+function warnOfUnlisted(Class: TableClass): void {
+  warnOnce(
+    `${Class.name} is not in the tables that you export. Add it as ${aliasOfClass(Class)}, or connect() will not know its scopes, behaviors and rules.`,
+  );
 }
 
 function aliasOfKey(key: string, Class: TableClass): string {

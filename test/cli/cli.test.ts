@@ -145,6 +145,17 @@ eachEngine(
       ]);
     });
 
+    test('tells of a class that the exported tables lack, but not of a base class', async () => {
+      const folder = newFolder().write({
+        'src/posts.ts': `${tableClass('export class AppTable')}
+          export class PostsTable extends AppTable {}
+          export class NotesTable extends AppTable {}
+          export const tables = { Posts: PostsTable };`,
+      });
+      const { code, stderr } = await types(folder);
+      expect([code, stderr.match(/\w+ is not in the tables/g)]).toEqual([0, ['NotesTable is not in the tables']]);
+    });
+
     test('types the fields that Translate adds', async () => {
       const folder = newFolder().write({
         'src/posts.ts': tableClass('export class PostsTable', "this.addBehavior('Translate');"),
