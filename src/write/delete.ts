@@ -7,7 +7,7 @@ import { decode } from '../schema/decode.js';
 import { AmbiguousBatch, type Attempt } from './attempt.js';
 import { resolverFor, storedOrFail } from './statements/cell.js';
 import { describeDelete } from './change-all.js';
-import { type Dependents, dependentsOf, readDependents } from './dependents.js';
+import { type Dependents, dependentsOf, readDependents, referrersFirst } from './dependents.js';
 import { Refusal } from './errors.js';
 import { emit, mayDeleteTogether, needsEntities, optionsFor } from './hooks.js';
 import { primaryKeyOf } from './input/primary-key.js';
@@ -44,7 +44,7 @@ export class Delete {
   /** Gives the error to throw if one of the rows was gone. */
   async entities(table: Table, entities: readonly Entity[], options: Row): Promise<Error | undefined> {
     const key = primaryKeyOf(table);
-    const rows = entities.map((entity) => {
+    const rows = (isSoft(table, options) ? entities : referrersFirst(table, entities)).map((entity) => {
       const name = `${table.getTable()}\0${String(rowToken(table, entity, key))}`;
       return this.#met.get(name) ?? this.#met.set(name, { entity, stage: 'together' }).get(name)!;
     });

@@ -128,6 +128,21 @@ eachEngine('a listener that does nothing', (db) => {
     expect(await items.find().count()).toBe(6);
   });
 
+  test.each([false, true])(
+    'does not keep a list of rows that refer to each other from being deleted: %s',
+    async (listens) => {
+      await db.create({
+        replies: { id: 'id', parent_id: 'integer', $constraints: ['foreign key (parent_id) references replies (id)'] },
+      });
+      for (const parent_id of [null, 1, 2, 1, null]) await db.insert({ replies: [{ parent_id }] });
+      const replies = (await db.connect()).get('Replies');
+      const heard = [];
+      if (listens) on(replies, 'beforeDelete', (_event, { id }) => void heard.push(id));
+      await replies.deleteManyOrFail(await replies.find().orderBy('id').toArray());
+      expect([heard, await replies.find().count()]).toEqual([listens ? [3, 2, 4, 1, 5] : [], 0]);
+    },
+  );
+
   test('hears whether its entity was passed, and may do a delete itself', async () => {
     const [lists, items] = await open(false);
     const heard = [];
