@@ -4,15 +4,21 @@ import { type Run, sql } from '../../sql/fragment.js';
 const TABLE = sql`n.nspname as schema_name, t.relname as table_name`;
 const IS_USERS = sql`n.nspname <> 'information_schema' and (n.nspname !~ '^pg_' or n.oid = pg_my_temp_schema())`;
 
-/** How the type `y` of an extension spells `<`, `<=`, `=`, `>=` and `>`. Off the search path they need its schema. */
+/**
+ * How each type of an extension spells `<`, `<=`, `=`, `>=` and `>`. Off the search path they need its schema. As a
+ * subquery for each column, this would look so costly that PostgreSQL spent longer compiling it than running it.
+ */
 const OPERATORS = sql`
-  select json_agg(case when pg_operator_is_visible(o.oid) then o.oprname::text
+  select y.oid, json_agg(case when pg_operator_is_visible(o.oid) then o.oprname::text
     else format('operator(%s.%s)', o.oprnamespace::regnamespace, o.oprname) end order by s.amopstrategy)::text
-  from pg_opclass as c
+    as operator_list
+  from pg_type as y
+  join pg_opclass as c on c.opcintype = y.oid and c.opcdefault
   join pg_am as method on method.oid = c.opcmethod and method.amname = 'btree'
   join pg_amop as s on s.amopfamily = c.opcfamily and s.amoplefttype = y.oid and s.amoprighttype = y.oid
   join pg_operator as o on o.oid = s.amopopr
-  where c.opcintype = y.oid and c.opcdefault having count(*) = 5`;
+  where y.typtype = 'b' and y.typnamespace <> 'pg_catalog'::regnamespace and has_schema_privilege(y.typnamespace, 'usage')
+  group by y.oid having count(*) = 5`;
 
 /**
  * `own` is a column's type, and then its items' if it is an array. A domain stands for what it is built on, and lends
@@ -47,8 +53,7 @@ const COLUMNS = sql`
     case when y.typname in ('int2', 'int4', 'int8') then 'int8' when y.typname = 'name' then 'text'
       when y.typtype <> 'e' and item.typtype is distinct from 'e' and has_schema_privilege(y.typnamespace, 'usage')
       then format_type(y.oid, -1) end as cast_to,
-    case when y.typtype = 'b' and y.typnamespace <> 'pg_catalog'::regnamespace
-      and has_schema_privilege(y.typnamespace, 'usage') then (${OPERATORS}) end as operator_list,
+    spelled.operator_list,
     case when y.typtype = 'e' then
       (select json_agg(enumlabel order by enumsortorder)::text from pg_enum where enumtypid = y.oid) end as label_list
   from pg_class as t
@@ -67,6 +72,7 @@ const COLUMNS = sql`
   left join bases as d on d.oid = own.oid
   join pg_type as y on y.oid = coalesce(d.base, own.oid)
   left join pg_type as item on item.oid = y.typelem
+  left join (${OPERATORS}) as spelled on spelled.oid = y.oid
   left join pg_collation as o on o.oid = a.attcollation
   left join pg_attrdef as e on e.adrelid = t.oid and e.adnum = a.attnum
   join pg_type as declared on declared.oid = a.atttypid
