@@ -7,6 +7,9 @@ import { build } from 'rolldown';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
+/** The largest chunk, which would otherwise be named after whichever module comes last in it. */
+const hasTable = ({ moduleIds }) => moduleIds.includes(join(ROOT, 'src/orm/table/table.ts'));
+
 /**
  * Node takes longer to find and link hundreds of modules than to run them, so the code ships in a few files. Nothing
  * is minified, so that stack traces keep their names, and the source maps tell each frame's file.
@@ -19,8 +22,7 @@ export async function writeCode(dist) {
     external: (name) => !name.startsWith('.') && !isAbsolute(name),
     output: {
       dir: dist,
-      // What src/index.ts needs at once would be named after its folder.
-      chunkFileNames: ({ name }) => `lib/${name === 'src' ? 'orm' : name}.js`,
+      chunkFileNames: (chunk) => `lib/${hasTable(chunk) ? 'core' : chunk.name}.js`,
       paths: { kysely: './kysely.js' },
       minify: false,
       minifyInternalExports: false,

@@ -24,17 +24,21 @@ function byContender(results, head, valuesOf) {
   const rows = distinct(results, 'engine').flatMap((engine) =>
     contenders
       .filter(({ name }) => find(results, { engine, contender: name }))
-      .map(({ name, title }, i) => [i === 0 ? engine : '', title, ...valuesOf({ engine, contender: name })]),
+      .map(({ name, title }, i) => [
+        i === 0 ? `**${engine}**: ${title}` : title,
+        ...valuesOf({ engine, contender: name }),
+      ]),
   );
-  return table(['Engine', '', ...head], rows);
+  return table(['', ...head], rows);
 }
 
-function describe({ name, text, dataset, relations = [] }) {
+function describe({ name, text, dataset, group, relations = [] }) {
+  if (group === 'writes' || group === 'requests') return `- **${name}**: ${text}.`;
   const child = relations.at(-1)?.table ?? 'comments';
   const { articles, indexes } = datasets[dataset];
-  const index = indexes.find((one) => one.startsWith(`${child} `))?.slice(child.length + 1);
-  const rows = rowCount(dataset, child);
-  return [name, text, `${count(rows / articles)} of ${count(rows)}`, index ? `\`${index}\`` : 'none'];
+  const index = indexes.find((one) => one.startsWith(`${child} `));
+  const unusual = !index ? ', with no index' : index.includes(',') ? '' : ', indexed by the foreign key alone';
+  return `- **${name}**: ${text}; of ${count(rowCount(dataset, child) / articles)} each${unusual}.`;
 }
 
 /** A multiple of the hand-written time, or else the time. */
@@ -44,18 +48,15 @@ function timing(results, wanted) {
 }
 
 function timings(group, all) {
+  // In the larger reads, Drizzle takes about as long whether it is prepared or not.
+  const isShown = (result) => !isVariant(result) && !(group === 'grid' && result.contender === 'drizzle');
   const own = groups[group].filter(({ name }) => find(all, { cell: name }));
-  const results = all.filter((result) => own.some(({ name }) => name === result.cell) && !isVariant(result));
+  const results = all.filter((result) => own.some(({ name }) => name === result.cell) && isShown(result));
   const names = own.map(({ name }) => name);
   return section(
     TITLES[group],
     results,
-    group === 'writes'
-      ? table(
-          ['Cell', 'Call'],
-          own.map(({ name, text }) => [name, text]),
-        )
-      : table(['Cell', 'Call', 'Children of an article', 'Their index'], own.map(describe)),
+    own.map(describe).join('\n'),
     byContender(results, names, (row) => names.map((cell) => timing(results, { ...row, cell }))),
   );
 }
