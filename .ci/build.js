@@ -35,7 +35,7 @@ export async function writeCode(dist) {
   const imports = output.flatMap(({ code }) => code?.match(/(?<=^import \{ ).*(?= \} from "\.\/kysely\.js")/m) ?? []);
   const names = new Set(imports.flatMap((list) => list.split(', ').map((item) => item.split(' as ')[0])));
   mkdirSync(join(dist, 'cli'), { recursive: true });
-  for (const [file, lines] of Object.entries(entries([...names].join(', '))))
+  for (const [file, lines] of Object.entries(entries([...names])))
     writeFileSync(join(dist, file), `${lines.join('\n')}\n`, { mode: file.startsWith('cli') ? 0o755 : 0o644 });
 }
 
@@ -56,7 +56,9 @@ const entries = (names) => ({
   'lib/kysely.js': [
     `export let ${names};`,
     'export function use(kysely) {',
-    `  if (!Kysely) ({ ${names} } = kysely);`,
+    '  if (Kysely) return;',
+    // Turbopack takes an export that only a destructuring assigns for one that never changes.
+    ...names.map((name) => `  ${name} = kysely.${name};`),
     '}',
   ],
 });
