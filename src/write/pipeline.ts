@@ -1,6 +1,7 @@
 import type { Outcome } from '../db/block.js';
 import type { TransactionOptions } from '../db/options.js';
 import type { Table } from '../orm/table/table.js';
+import { DatabaseError } from '../sql/errors.js';
 import type { MaybePromise } from '../sql/maybe-promise.js';
 import { Attempt, type Mode, reasonFor, Retry } from './attempt.js';
 
@@ -77,6 +78,9 @@ async function run<T>(table: Table, described: Write<T>, progress: { canRunAgain
       }
     }
   } catch (error) {
+    // With no transactions, one statement writes. If that is the one that failed, nothing was written.
+    if (!database.hasTransactions && error instanceof DatabaseError && /^(insert|update|delete) /.test(error.sql ?? ''))
+      progress.canRunAgain = isRepeatable;
     if (described.explain) return described.explain(error);
     throw error;
   }
