@@ -25,8 +25,14 @@ const SKIPS = {
   "Babelfish refuses some of the random names that Kysely's own driver gives a transaction": [
     'takes back the calls of every async context, on Kysely',
   ],
+  "under a race, Babelfish's own check of a foreign key may look for the table in the wrong schema": [
+    'is exact after racing saves, moves and deletes (foreign keys: true)',
+  ],
   'Babelfish ends a transaction at most errors': ['is not spoilt by a statement that fails'],
-  "Babelfish adds a suffix to an index's name": ['tells its kind, table, columns and name'],
+  "Babelfish adds a suffix to an index's name": [
+    'tells its kind, table, columns and name',
+    'include a unique index on part of the rows or of a column',
+  ],
 };
 
 async function isBabelfish() {

@@ -65,6 +65,8 @@ export class MssqlValues extends Values {
 
   override bind(value: Stored, column: Column | undefined): Sql {
     if (value === null) return nullFor(column);
+    // Kysely's driver would declare it as a varbinary(0), which is no type.
+    if (value instanceof Uint8Array && value.length === 0 && !this.exactDriver) return text('0x');
     return typed(bind(column?.storedType === 'integer' ? toInteger(value) : value), [value], column);
   }
 

@@ -1,9 +1,9 @@
 import type { Column } from '../../schema/column.js';
 import type { Stored } from '../../schema/decode.js';
 import { EMPTY, join, type Sql, sql, text } from '../../sql/fragment.js';
-import { DatabaseError } from '../../sql/errors.js';
+import { ConstraintError, DatabaseError } from '../../sql/errors.js';
 import { keyName } from '../keys.js';
-import { type Executor, type Insert, type Match, type RowsRead, Writes } from '../writes.js';
+import { collision, type Executor, type Insert, type Match, type RowsRead, Writes } from '../writes.js';
 import { isBabelfish, lockTable } from './babelfish.js';
 import { merge, updateThenInsert } from './upsert.js';
 
@@ -78,9 +78,10 @@ export class MssqlWrites extends Writes {
 
   override async upsert(executor: Executor, insert: Insert, match: Match): Promise<void> {
     const statements = isBabelfish(this.version) ? updateThenInsert(insert, match) : merge(insert, match);
-    await executor
-      .execute(sql`${allowingIdentity(insert, statements)};`)
-      .catch((error: unknown) => explain(error, insert));
+    await executor.execute(sql`${allowingIdentity(insert, statements)};`).catch((error: unknown) => {
+      const mayBeOutside = match.scope && error instanceof ConstraintError && error.kind === 'unique';
+      throw mayBeOutside ? collision(executor.path, match, error) : explain(error, insert);
+    });
   }
 
   /** The count that a driver gets may include a trigger's rows, and is 0 under NOCOUNT. */

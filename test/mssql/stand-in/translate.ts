@@ -81,6 +81,7 @@ function rewritten(statement) {
   if (statement.startsWith('declare @inserted')) return insertWithOutput(statement);
   if (/^\s*(select|with)\b/.test(statement)) return translated(statement);
   return withTypes(typedMerge(statement))
+    .replace(/^drop table if exists dbo\./, 'drop table if exists ')
     .replace(/^save transaction/, 'savepoint')
     .replace(/^rollback transaction/, 'rollback to')
     .replace(new RegExp(`^update (${NAME}) (set .*) from (\\S+) as \\1`, 's'), 'update $3 as $1 $2')
