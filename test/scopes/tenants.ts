@@ -117,7 +117,10 @@ export class TenantDatabase {
   }
 
   static async create(db) {
-    await db.create(TABLES);
+    // SQL Server's unique constraints take only one NULL, and both tenants add tags without a code.
+    const isMssql = db.engine === 'mssql';
+    await db.create(isMssql ? { ...TABLES, tags: { ...TABLES.tags, $constraints: [] } } : TABLES);
+    if (isMssql) await db.run('create unique index tags_code on tags (code) where code is not null');
     return new TenantDatabase(await db.connect());
   }
 
