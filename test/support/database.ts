@@ -111,7 +111,10 @@ export class TestDatabase {
 
   /** Makes tables anew. See ddl.ts for the form. */
   async create(tables) {
-    for (const name of Object.keys(tables).reverse()) await this.run(`drop table if exists ${this.quote(name)}`);
+    // Babelfish would take a missing `views` for `sys.views`.
+    const schema = this.engine === 'mssql' ? 'dbo.' : '';
+    for (const name of Object.keys(tables).reverse())
+      await this.run(`drop table if exists ${schema}${this.quote(name)}`);
     for (const [name, columns] of Object.entries(tables)) await this.run(...createTable(this.engine, name, columns));
   }
 
