@@ -16,6 +16,7 @@ const SKIPS = {
   ],
   'forUpdate() is refused on Babelfish, whose lock hints lock nothing': [
     'gives the outermost transactional() its retries, its level and its commit events',
+    'who call at once each get what they would get alone',
     'take each job of a queue once',
     'a lock on groups',
     'forUpdate needs a transaction',
@@ -28,6 +29,7 @@ const SKIPS = {
   "under a race, Babelfish's own check of a foreign key may look for the table in the wrong schema": [
     'is exact after racing saves, moves and deletes (foreign keys: true)',
   ],
+  'Babelfish cannot read bytes with a zero as text, as LIKE needs': ['is refused by data, or else saved'],
   'Babelfish ends a transaction at most errors': ['is not spoilt by a statement that fails'],
   "Babelfish adds a suffix to an index's name": [
     'tells its kind, table, columns and name',
