@@ -3,6 +3,7 @@ import { forMany } from '../model/event/batch.js';
 import { Behavior } from '../orm/table/behavior.js';
 import type { Column } from '../schema/column.js';
 import { ConfigurationError, QueryError } from '../sql/errors.js';
+import { nativeColumn } from './native-column.js';
 
 export interface OptimisticLockConfig {
   /** An integer column. */
@@ -49,12 +50,7 @@ export class OptimisticLockBehavior extends Behavior<OptimisticLockConfig> {
 
   #column(field: string): Column {
     const schema = this.table().getSchema();
-    const column =
-      schema.getColumn(field) ??
-      schema
-        .columns()
-        .map((name) => schema.getColumn(name))
-        .find((one) => one?.nativeName === field);
+    const column = schema.getColumn(field) ?? nativeColumn(schema, field);
     if (column && (column.type === 'integer' || /^(tiny|small|medium|big)?int(eger|\d)?\b/i.test(column.nativeType)))
       return column;
     throw new ConfigurationError(

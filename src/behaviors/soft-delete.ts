@@ -3,6 +3,7 @@ import { Behavior } from '../orm/table/behavior.js';
 import type { Table } from '../orm/table/table.js';
 import type { Column } from '../schema/column.js';
 import { ConfigurationError, QueryError } from '../sql/errors.js';
+import { nativeColumn } from './native-column.js';
 
 const SCOPE = 'softDelete';
 
@@ -129,12 +130,7 @@ export class SoftDeleteBehavior extends Behavior<SoftDeleteConfig> {
     const field = this.getConfig('field');
     const isUsable = (column?: Column): column is Column => Boolean(column?.resolution && column.nullable);
     const names = field ? [field] : ['deleted', 'deleted_at', 'deletedAt'];
-    const column =
-      names.map((name) => schema.getColumn(name)).find(isUsable) ??
-      schema
-        .columns()
-        .map((name) => schema.getColumn(name))
-        .find((one) => one?.nativeName === field);
+    const column = names.map((name) => schema.getColumn(name)).find(isUsable) ?? nativeColumn(schema, field);
     if (isUsable(column)) return column;
     throw new ConfigurationError(
       `${this.table().getAlias()}'s SoftDelete: there is no nullable timestamp named '${field ?? "deleted' or 'deleted_at"}'. Name yours with the setting field, or give its type with getSchema().setColumnType().`,
